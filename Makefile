@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Compiling every module of SymPy and SciPy takes longer than installing them.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
+# Two test workers with threaded BLAS would fight over the cores.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+
+.PHONY: demo test lint format
+
+demo: .venv/base-installed
+	@echo "WB5 is a five-bus network on which a local solver can stop at 1082.33 \$$/h."
+	@echo "First the Shor relaxation alone: a lower bound, and a point polished from its solution."
+	$(BIN)/opf solve wb5 --method shor
+	@echo "Now the default method, which raises the order until the bound meets the best point."
+	$(BIN)/opf solve wb5
+
+test: lint
+	$(ONE_THREAD) $(BIN)/pytest --quiet --numprocesses 2
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/dev-installed
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/base-installed: setup.cfg | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/dev-installed: setup.cfg | $(BIN)/python
+	$(INSTALL) ".[dev,cases]"
+	@touch $@ .venv/base-installed

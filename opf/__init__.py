@@ -1,0 +1,61 @@
+"""AC optimal power flow, solved to global optimality where that can be proved.
+
+Examples
+--------
+>>> import opf
+>>> opf.load("wb5")
+Network('wb5', 5 buses, 2 generators, 6 branches)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from opf.errors import CaseError
+    from opf.formulation import Model, formulate
+    from opf.loading import load
+    from opf.methods import solve
+    from opf.network import Branch, Bus, Generator, Network, PolynomialCost
+    from opf.operating_point import OperatingPoint
+    from opf.result import OpfResult
+
+__all__ = [
+    "Branch",
+    "Bus",
+    "CaseError",
+    "Generator",
+    "Model",
+    "Network",
+    "OperatingPoint",
+    "OpfResult",
+    "PolynomialCost",
+    "formulate",
+    "load",
+    "solve",
+]
+
+# Each name is imported on first use, so that `opf --help` does not wait for SciPy and SymPy.
+_MODULE_OF = {
+    "Branch": "network",
+    "Bus": "network",
+    "CaseError": "errors",
+    "Generator": "network",
+    "Model": "formulation",
+    "Network": "network",
+    "OperatingPoint": "operating_point",
+    "OpfResult": "result",
+    "PolynomialCost": "network",
+    "formulate": "formulation",
+    "load": "loading",
+    "solve": "methods",
+}
+
+if not TYPE_CHECKING:  # Type checkers should still catch a misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'opf' has no attribute {name!r}")
+        return getattr(import_module(f"opf.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,0 +1,44 @@
+"""`opf` is an ordinary client: whatever it needs from `polyopt`, any user can have."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import opf
+import polyopt
+
+
+def polyopt_names(source: str) -> set[str]:
+    """The names, submodules included, that the source takes from `polyopt`."""
+    nodes = list(ast.walk(ast.parse(source)))
+    aliases, paths = set(), set()
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            paths |= {alias.name for alias in node.names}
+            aliases |= {a.asname or a.name for a in node.names if a.name == "polyopt"}
+        elif isinstance(node, ast.ImportFrom):
+            paths |= {f"{node.module}.{alias.name}" for alias in node.names}
+    for node in nodes:
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in aliases:
+            paths.add(f"polyopt.{node.attr}")
+    return {path.removeprefix("polyopt.") for path in paths if path.startswith("polyopt.")}
+
+
+def test_every_way_of_importing_is_seen() -> None:
+    source = "import polyopt as po, polyopt.a\nfrom polyopt import b\nfrom polyopt.c import d\npo.e"
+    assert polyopt_names(source) == {"a", "b", "c.d", "e"}
+
+
+def test_opf_uses_only_public_names() -> None:
+    private = {
+        f"{path.name}: {name}"
+        for path in Path(opf.__file__).parent.rglob("*.py")
+        for name in polyopt_names(path.read_text(encoding="utf-8")) - set(polyopt.__all__)
+    }
+    assert not private
+
+
+@pytest.mark.parametrize("package", [polyopt, opf], ids=["polyopt", "opf"])
+def test_every_public_name_exists(package: object) -> None:
+    assert all(hasattr(package, name) for name in package.__all__)
