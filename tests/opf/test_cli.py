@@ -1,0 +1,95 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner, Result
+
+from opf.cli import app
+
+
+def solve(*arguments: object) -> Result:
+    return CliRunner().invoke(app, ["solve", *map(str, arguments)], catch_exceptions=False)
+
+
+def solve_to_json(folder: Path, *arguments: object) -> tuple[Result, dict]:
+    outcome = solve(*arguments, "--json", folder / "out.json")
+    return outcome, json.loads((folder / "out.json").read_text())
+
+
+def assert_refused(outcome: Result, message: str) -> None:
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert len(outcome.stderr.splitlines()) == 1
+    assert message in outcome.stderr
+
+
+def test_help_needs_no_numerical_library() -> None:
+    command = [sys.executable, "-X", "importtime", "-m", "opf", "solve", "--help"]
+    outcome = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--method" in outcome.stdout
+    imported = {line.split("|")[-1].strip() for line in outcome.stderr.splitlines()}
+    assert not imported & {"numpy", "scipy", "sympy", "polyopt"}
+
+
+def test_an_unknown_case() -> None:
+    assert_refused(solve("wb55"), "wb5")
+
+
+def test_a_file_with_a_statement(tmp_path: Path) -> None:
+    (tmp_path / "case.m").write_text("mpc.baseMVA = 100;\nmpc.bus(:, 3) = 0;\n")
+    assert_refused(solve(tmp_path / "case.m"), "line 2")
+
+
+def test_json_with_nowhere_to_go(triangle: Path, tmp_path: Path) -> None:
+    assert_refused(solve("wb5", "--json", tmp_path / "missing" / "out.json"), "no folder")
+    assert_refused(solve("wb5", "--json", tmp_path), "is a folder")
+    case = shutil.copy(triangle, tmp_path)
+    assert_refused(solve(case, "--json", case), "is the case file")
+
+
+@pytest.mark.parametrize(("case", "optimum"), [("wb5", 946.58), ("case9mod", 3087.84)])
+def test_solving_finds_the_global_optimum(case: str, optimum: float, tmp_path: Path) -> None:
+    outcome, document = solve_to_json(tmp_path, case)
+    assert outcome.exit_code == 0
+    assert outcome.stdout.startswith(f"{case}: optimal")
+    assert f"{optimum:.2f}" in outcome.stdout
+    assert outcome.stderr, "progress belongs on standard error"
+    assert document["value"] == pytest.approx(optimum, abs=0.005)
+    assert 0 < document["seconds"]["read"] < document["seconds"]["total"]
+
+
+def test_solving_with_options(triangle: Path, tmp_path: Path) -> None:
+    options = "--method moment --order 1 --hierarchy real --objective loss --solver native"
+    outcome, document = solve_to_json(tmp_path, triangle, *options.split())
+    assert outcome.exit_code == 0
+    chosen = [document[key] for key in ("method", "hierarchy", "objective", "solver")]
+    assert chosen == ["moment", "real", "loss", "native"]
+    assert [bus["id"] for bus in document["bus"]] == [30, 10, 20, 99]
+    assert document["bus"][1]["va_deg"] == pytest.approx(30)
+    assert document["value"] == pytest.approx(85 + document["losses_mw"])
+
+
+def test_solving_an_overloaded_network_exits_with_1(triangle: Path, tmp_path: Path) -> None:
+    # 900 MW of demand, against 270 MW of generation.
+    (tmp_path / "case.m").write_text(triangle.read_text().replace("\t90\t", "\t900\t"))
+    outcome, document = solve_to_json(tmp_path, tmp_path / "case.m")
+    assert (outcome.exit_code, document["status"]) == (1, "infeasible")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--method simplex",
+        "--method moment --order 0",
+        "--method shor --order 2",
+        "--gap -1",
+        "--gap nan",
+        "--time-limit -1",
+        "--solver nonesuch",
+    ],
+)
+def test_solving_with_a_bad_option_exits_with_2(options: str) -> None:
+    outcome = solve("wb2", *options.split())
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
