@@ -8,11 +8,11 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 .PHONY: demo test lint format
 
 demo: .venv/base-installed
-	@echo "WB5 is a five-bus network on which a local solver can stop at 1082.33 \$$/h."
+	@echo "case9mod is a nine-bus network on which MATPOWER's local solver stops at 4267.07 \$$/h."
 	@echo "First the Shor relaxation alone: a lower bound, and a point polished from its solution."
-	$(BIN)/opf solve wb5 --method shor
+	$(BIN)/opf solve case9mod --method shor
 	@echo "Now the default method, which raises the order until the bound meets the best point."
-	$(BIN)/opf solve wb5
+	$(BIN)/opf solve case9mod
 
 test: lint
 	$(ONE_THREAD) $(BIN)/pytest --quiet --numprocesses 2

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from opf.errors import CaseError
-    from opf.formulation import Model, formulate
+    from opf.formulation import formulate
     from opf.loading import load
     from opf.methods import solve
+    from opf.model import Model
     from opf.network import Branch, Bus, Generator, Network, PolynomialCost
     from opf.operating_point import OperatingPoint
     from opf.result import OpfResult
@@ -40,7 +41,7 @@ _MODULE_OF = {
     "Bus": "network",
     "CaseError": "errors",
     "Generator": "network",
-    "Model": "formulation",
+    "Model": "model",
     "Network": "network",
     "OperatingPoint": "operating_point",
     "OpfResult": "result",

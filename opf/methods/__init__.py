@@ -1,0 +1,75 @@
+"""The methods. Each is a thin client of polyopt, and all give the same kind of result."""
+
+from __future__ import annotations
+
+import time
+
+from opf.formulation import formulate
+from opf.methods.relaxations import auto, moment, shor
+from opf.methods.run import Run
+from opf.model import Model
+from opf.network import Network
+from opf.result import OpfResult
+
+METHODS = {"auto": auto, "shor": shor, "moment": moment}
+
+
+def solve(
+    network: Network | Model,
+    method: str = "auto",
+    *,
+    objective: str | None = None,
+    hierarchy: str | None = None,
+    order: int | None = None,
+    gap: float = 1e-4,
+    time_limit: float | None = 300.0,
+    solver: str = "auto",
+    polish: bool = True,
+) -> OpfResult:
+    """Find an operating point, and a bound that no operating point can beat.
+
+    Parameters
+    ----------
+    network
+        A network, or a model made by `formulate`.
+    method
+        "shor" is the first-order relaxation and "moment" that of `order`. "auto" starts with
+        "shor" and raises the order until the gap closes.
+    objective, hierarchy
+        As in `formulate`. A model has its own.
+    order
+        The order of "moment", by default 2; for "auto", the highest to try.
+    gap
+        The relative difference between value and bound that counts as optimal.
+    time_limit
+        In seconds. It, and Ctrl-C, give back the best result so far.
+    solver
+        "auto", "native", "picos" or "picos:NAME".
+    polish
+        False skips the local solver, so a point is given only if the relaxation's own is feasible.
+
+    Examples
+    --------
+    >>> import opf
+    >>> result = opf.solve(opf.load("wb5"))
+    >>> print(result.status, round(result.value, 2))
+    optimal 946.58
+    """
+    started = time.perf_counter()
+    if method not in METHODS:
+        raise ValueError(f"unknown method {method!r}: choose from {', '.join(METHODS)}")
+    if order is not None and order < 1:
+        raise ValueError(f"the order must be at least 1, not {order}")
+    if method == "shor" and order not in (None, 1):
+        raise ValueError(f"the method shor has order 1: for order {order}, use the method moment")
+    if time_limit is not None and not time_limit >= 0:
+        raise ValueError(f"the time limit must be seconds, zero or more, not {time_limit}")
+    if isinstance(network, Model):
+        model = network
+        for asked, own in ((objective, model.objective_name), (hierarchy, model.hierarchy)):
+            if asked not in (None, own):
+                raise ValueError(f"this model was formulated with {own!r}, not {asked!r}")
+    else:
+        model = formulate(network, objective=objective or "cost", hierarchy=hierarchy or "complex")
+    run = Run(model, method, order, gap, time_limit, solver, polish, started)
+    return METHODS[method](run)

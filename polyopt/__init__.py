@@ -1,0 +1,41 @@
+"""Global optimization of real and complex polynomials by the moment/sum-of-squares hierarchy.
+
+Examples
+--------
+>>> import polyopt as po
+>>> z = po.complex_variables("z")
+>>> result = po.Problem(minimize=(z**3).real, subject_to=[abs(z) <= 1]).solve()
+>>> print(result.status, round(result.value, 6), len(result.points))
+optimal -1.0 3
+"""
+
+import logging
+
+from polyopt.algebra.array import PolynomialArray, complex_variables, real_variables
+from polyopt.algebra.constraint import Constraint, redundant
+from polyopt.algebra.from_sympy import from_sympy, psd
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.problem import Problem
+from polyopt.relaxed import Relaxation
+from polyopt.solution.certificate import Certificate
+from polyopt.solution.point import Point
+from polyopt.solution.result import Result, Status
+
+__all__ = [
+    "Certificate",
+    "Constraint",
+    "Point",
+    "Polynomial",
+    "PolynomialArray",
+    "Problem",
+    "Relaxation",
+    "Result",
+    "Status",
+    "complex_variables",
+    "from_sympy",
+    "psd",
+    "real_variables",
+    "redundant",
+]
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -1,0 +1,1 @@
+"""Variables, monomials, polynomials and constraints, to and from SymPy."""

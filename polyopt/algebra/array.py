@@ -1,0 +1,269 @@
+"""Arrays of polynomials, and the functions that create variables.
+
+A NumPy object array will not do: its ``.real`` is itself, its ``.imag`` is zero, and its ``==``
+gives booleans.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.modulus import Modulus
+from polyopt.algebra.monomial import new_variable
+from polyopt.algebra.polynomial import (
+    STRICT_COMPARISON,
+    Polynomial,
+    as_polynomial,
+    total,
+    variable,
+)
+
+
+def _elementwise(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: Any) -> Any:
+        return _apply(function, operands[::-1] if reflected else operands)
+
+    return method
+
+
+class PolynomialArray:
+    """A vector or matrix of polynomials that indexes, broadcasts and multiplies as NumPy's do.
+
+    Comparisons give lists of constraints, which `Problem` accepts as they are.
+
+    Examples
+    --------
+    >>> import numpy as np, polyopt as po
+    >>> z = po.complex_variables("z", 2)
+    >>> z.conj() @ np.array([[2, 1j], [-1j, 0]]) @ z
+    2*z0*conj(z0) - 1j*z0*conj(z1) + 1j*conj(z0)*z1
+    >>> abs(z) <= 1
+    [abs(z0) <= 1, abs(z1) <= 1]
+    """
+
+    def __init__(self, entries: Any) -> None:
+        self._entries = np.frompyfunc(_as_entry, 1, 1)(_objects(entries))
+        if not isinstance(self._entries, np.ndarray):
+            raise TypeError("a PolynomialArray needs a list of polynomials")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self._entries.shape)
+
+    @property
+    def T(self) -> PolynomialArray:  # noqa: N802
+        return PolynomialArray(self._entries.T)
+
+    def conj(self) -> Any:
+        return _apply(Polynomial.conj, [self])
+
+    conjugate = conj
+    real = property(_elementwise(operator.attrgetter("real")))
+    imag = property(_elementwise(operator.attrgetter("imag")))
+
+    def sum(self, axis: int | None = None) -> Any:
+        return _wrap(self._entries.sum(axis=axis))
+
+    def tolist(self) -> list[Any]:
+        return list(self._entries.tolist())
+
+    def to_sympy(self) -> Any:
+        """The same array as a SymPy matrix; a vector becomes a column."""
+        import sympy
+
+        return sympy.Matrix(np.frompyfunc(Polynomial.to_sympy, 1, 1)(self._entries).tolist())
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(_wrap, self._entries)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _wrap(self._entries[index])
+
+    def __repr__(self) -> str:
+        return np.array2string(self._entries, separator=", ", threshold=100)
+
+    def _repr_latex_(self) -> str | None:
+        import sympy
+
+        small = self._entries.size <= 100 and self._entries.ndim <= 2
+        if small and all(isinstance(entry, Polynomial) for entry in self._entries.flat):
+            return f"${sympy.latex(self.to_sympy())}$"
+        return None
+
+    __add__, __radd__ = _elementwise(operator.add), _elementwise(operator.add, True)
+    __sub__, __rsub__ = _elementwise(operator.sub), _elementwise(operator.sub, True)
+    __mul__, __rmul__ = _elementwise(operator.mul), _elementwise(operator.mul, True)
+    __truediv__, __rtruediv__ = _elementwise(operator.truediv), _elementwise(operator.truediv, True)
+    __pow__, __neg__ = _elementwise(operator.pow), _elementwise(operator.neg)
+    __abs__ = _elementwise(operator.abs)
+    __le__, __ge__, __eq__ = map(_elementwise, (operator.le, operator.ge, operator.eq))
+    __hash__ = object.__hash__
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise TypeError(STRICT_COMPARISON)
+
+    __gt__ = __ne__ = __lt__
+
+    def __matmul__(self, other: Any) -> Any:
+        if sparse.issparse(other):
+            return _wrap(_sparse_product(other.T, self._entries.T).T)
+        return _wrap(self._entries @ _objects(other))
+
+    def __rmatmul__(self, other: Any) -> Any:
+        if sparse.issparse(other):
+            return _wrap(_sparse_product(other, self._entries))
+        return _wrap(_objects(other) @ self._entries)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        # Posing as an opaque object makes SciPy's sparse matrices defer to __rmatmul__.
+        if dtype is not None:
+            return self._entries.astype(dtype)
+        opaque = np.empty((), object)
+        opaque[()] = self
+        return opaque
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return apply_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function in (np.real, np.imag):
+            return getattr(self, function.__name__)
+        return _wrap(function(*map(_unwrap, args), **options))
+
+
+def _strict(*_: Any) -> NoReturn:
+    raise TypeError(STRICT_COMPARISON)
+
+
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "negative": operator.neg,
+    "absolute": operator.abs,
+    "conjugate": Polynomial.conj,
+    "square": lambda p: p**2,
+    "less_equal": operator.le,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    **dict.fromkeys(("less", "greater", "not_equal"), _strict),
+}
+
+
+def apply_ufunc(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
+    """Give NumPy's operators their polynomial meaning, and refuse its other functions."""
+    if method != "__call__" or options:
+        return NotImplemented
+    if ufunc is np.matmul:
+        return _wrap(_objects(inputs[0]) @ _objects(inputs[1]))
+    if ufunc.__name__ not in _UFUNCS:
+        raise TypeError(f"numpy.{ufunc.__name__} of a polynomial is not a polynomial")
+    return _apply(_UFUNCS[ufunc.__name__], inputs)
+
+
+def _apply(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
+    result = np.frompyfunc(function, len(operands), 1)(*map(_objects, operands))
+    if isinstance(result, np.ndarray) and function in (operator.le, operator.ge, operator.eq):
+        return result.ravel().tolist()
+    return _wrap(result)
+
+
+def _objects(value: Any) -> Any:
+    if is_sympy(value) and hasattr(value, "tolist"):
+        value = value.tolist()
+    return np.asarray(_unwrap(value), dtype=object)
+
+
+def _unwrap(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_unwrap, value))
+    return value._entries if isinstance(value, PolynomialArray) else value
+
+
+def _wrap(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return PolynomialArray(value) if value.ndim else value.item()
+    return value
+
+
+def _as_entry(value: Any) -> Any:
+    return value if isinstance(value, Modulus) else as_polynomial(value)
+
+
+def _sparse_product(matrix: Any, entries: Any) -> Any:
+    if matrix.shape[1] != len(entries):
+        raise ValueError(f"shapes {matrix.shape} and {entries.shape} cannot be multiplied")
+    rows = sparse.csr_array(matrix)
+    product = np.empty((rows.shape[0], *entries.shape[1:]), object)
+    for index in np.ndindex(product.shape):
+        span = slice(rows.indptr[index[0]], rows.indptr[index[0] + 1])
+        pairs = zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True)
+        product[index] = total(entries[(column, *index[1:])] * value for column, value in pairs)
+    return product
+
+
+def real_variables(
+    names: str | Sequence[str], shape: int | tuple[int, ...] | None = None, *, lifted: bool = True
+) -> Any:
+    """Create real variables.
+
+    Parameters
+    ----------
+    names
+        One name gives one variable. Several, in a list or separated by spaces or commas, give
+        a vector that can be unpacked.
+    shape
+        With one name, gives an array of variables ``x0``, ``x1``, ... of this shape.
+    lifted
+        False keeps the variables out of every moment matrix, which makes relaxations smaller.
+        They may then enter only linearly, as the t of an epigraph does.
+
+    Examples
+    --------
+    >>> x, y = real_variables("x y")
+    >>> real_variables("u", 3)
+    [u0, u1, u2]
+    """
+    return _variables(names, shape, real=True, lifted=lifted)
+
+
+def complex_variables(
+    names: str | Sequence[str], shape: int | tuple[int, ...] | None = None
+) -> Any:
+    """Create complex variables; `names` and `shape` are as in `real_variables`.
+
+    Examples
+    --------
+    >>> z = complex_variables("z")
+    >>> (z**2).imag
+    -1/2*1j*z**2 + 1/2*1j*conj(z)**2
+    """
+    return _variables(names, shape, real=False, lifted=True)
+
+
+def _variables(names: str | Sequence[str], shape: Any, *, real: bool, lifted: bool) -> Any:
+    listed = names.replace(",", " ").split() if isinstance(names, str) else list(names)
+    for name in listed:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(f"{name!r} cannot name a variable: use letters, digits and _")
+    if not listed or len(set(listed)) < len(listed):
+        raise ValueError(f"variables need one name each, all different, not {names!r}")
+    if shape is not None:
+        if len(listed) > 1:
+            raise ValueError(f"an array of variables takes one name, not {names!r}")
+        listed = [listed[0] + "_".join(map(str, index)) for index in np.ndindex(shape)]
+    created = [variable(new_variable(name, real=real, lifted=lifted)) for name in listed]
+    if shape is None and isinstance(names, str) and len(created) == 1:
+        return created[0]
+    return PolynomialArray(np.array(created, object).reshape(-1 if shape is None else shape))

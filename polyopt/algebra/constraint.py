@@ -1,0 +1,176 @@
+"""Constraints. Each one says that a matrix of polynomials is PSD, or that a polynomial is zero."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+from polyopt.algebra import printing
+from polyopt.algebra.monomial import Letter, variables_of
+from polyopt.algebra.polynomial import Polynomial, is_real_valued, real_valued
+
+Matrix = tuple[tuple[Polynomial, ...], ...]
+Rewrite = Callable[[Polynomial], Polynomial]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraint:
+    """A condition on the variables, made by ``<=``, ``>=``, ``==`` or `psd`."""
+
+    is_redundant: bool = field(default=False, kw_only=True)
+
+    @property
+    def parts(self) -> tuple[Polynomial, ...]:
+        """The polynomials that define the constraint."""
+        raise NotImplementedError
+
+    def map(self, rewrite: Rewrite) -> Constraint:
+        """The constraint of the same kind on rewritten polynomials."""
+        raise NotImplementedError
+
+    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        raise NotImplementedError
+
+    @cached_property
+    def letters(self) -> tuple[Letter, ...]:
+        return variables_of(monomial for part in self.parts for monomial in part.terms)
+
+    def latex(self) -> str:
+        """LaTeX source, without dollar signs."""
+        return self._layout(lambda p: printing.latex(p.terms, printing.SHOWN_TERMS), latex=True)
+
+    def __repr__(self) -> str:
+        return self._layout(repr, latex=False)
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            f"the constraint {self} is neither true nor false. Write a chained comparison such "
+            "as 0 <= x <= 1 as two constraints, and compare polynomials with p.equals(q)"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Scalar(Constraint):
+    polynomial: Polynomial
+
+    @property
+    def parts(self) -> tuple[Polynomial, ...]:
+        return (self.polynomial,)
+
+    def map(self, rewrite: Rewrite) -> Constraint:
+        return replace(self, polynomial=rewrite(self.polynomial))
+
+
+class Inequality(_Scalar):
+    """g >= 0, for a real-valued g."""
+
+    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        return show(self.polynomial) + (r" \geq 0" if latex else " >= 0")
+
+
+class Equality(_Scalar):
+    """h = 0. A complex-valued h stands for two real equations."""
+
+    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        return show(self.polynomial) + (" = 0" if latex else " == 0")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModulusBound(Constraint):
+    """|p| <= c, for a real-valued c."""
+
+    inside: Polynomial
+    limit: Polynomial
+
+    @property
+    def parts(self) -> tuple[Polynomial, ...]:
+        return self.inside, self.limit
+
+    def map(self, rewrite: Rewrite) -> Constraint:
+        return replace(self, inside=rewrite(self.inside), limit=rewrite(self.limit))
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """The real 2x2 matrix with eigenvalues c + |p| and c - |p|: of the same degree as p."""
+        real, imag = self.inside.real, self.inside.imag
+        return (self.limit + real, imag), (imag, self.limit - real)
+
+    @cached_property
+    def squared(self) -> Polynomial:
+        """c^2 - |p|^2: of higher degree, and stronger in a relaxation that can hold it."""
+        return (self.limit * self.limit - self.inside * self.inside.conj()).real
+
+    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        template = r"\left|{}\right| \leq {}" if latex else "abs({}) <= {}"
+        return template.format(show(self.inside), show(self.limit))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixInequality(Constraint):
+    """A Hermitian matrix of polynomials is positive semidefinite."""
+
+    matrix: Matrix
+
+    @property
+    def parts(self) -> tuple[Polynomial, ...]:
+        return tuple(entry for row in self.matrix for entry in row)
+
+    def map(self, rewrite: Rewrite) -> Constraint:
+        return replace(self, matrix=tuple(tuple(map(rewrite, row)) for row in self.matrix))
+
+    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        if latex:
+            rows = r" \\ ".join(" & ".join(map(show, row)) for row in self.matrix)
+            return rf"\begin{{pmatrix}} {rows} \end{{pmatrix}} \succeq 0"
+        return f"psd({[list(row) for row in self.matrix]})"
+
+
+def nonnegative(polynomial: Polynomial) -> Inequality:
+    return Inequality(real_valued(polynomial, "an inequality"))
+
+
+def matrix_inequality(rows: Sequence[Sequence[Polynomial]]) -> MatrixInequality:
+    """Check that a matrix is Hermitian, and make it exactly so."""
+    size = len(rows)
+    if not size or any(len(row) != size for row in rows):
+        raise ValueError("a matrix inequality needs a square matrix")
+    entries = [list(row) for row in rows]
+    for i in range(size):
+        entries[i][i] = real_valued(rows[i][i], f"diagonal entry {i} of a matrix inequality")
+        for j in range(i):
+            upper, lower = rows[j][i], rows[i][j]
+            if not upper.conj().equals(lower) and not _nearly_conjugate(upper, lower):
+                raise ValueError(
+                    f"a matrix inequality needs a Hermitian matrix, but entry ({i}, {j}), "
+                    f"{lower}, is not the conjugate of entry ({j}, {i}), {upper}"
+                )
+            entries[i][j] = upper.conj()
+    return MatrixInequality(tuple(map(tuple, entries)))
+
+
+def _nearly_conjugate(upper: Polynomial, lower: Polynomial) -> bool:
+    # w a + conj(w) b is real for two independent numbers w only when b = conj(a).
+    return all(is_real_valued(w * upper + w.conjugate() * lower) for w in (3 + 4j, 4 - 3j))
+
+
+def redundant(constraint: Any) -> Constraint:
+    """Mark a constraint as implied by the others.
+
+    Relaxations use it for free strength, in the cliques of order 2 or more that already hold
+    its variables. It never raises an order or enlarges a clique, and the local solver, which
+    dependent constraints would upset, leaves it out.
+
+    Examples
+    --------
+    >>> import polyopt as po
+    >>> x, y = po.real_variables("x y")
+    >>> constraints = [x >= 0, y >= 0, po.redundant(x * y >= 0)]
+    """
+    if not isinstance(constraint, Constraint):
+        raise TypeError(f"expected one constraint, not {type(constraint).__name__}")
+    return replace(constraint, is_redundant=True)

@@ -1,0 +1,187 @@
+"""Reading SymPy expressions and relations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from polyopt.algebra.array import PolynomialArray
+from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.constraint import Constraint, matrix_inequality
+from polyopt.algebra.modulus import Modulus
+from polyopt.algebra.monomial import Letter, new_variable
+from polyopt.algebra.polynomial import (
+    STRICT_COMPARISON,
+    Polynomial,
+    as_polynomial,
+    letter_of,
+    total,
+    variable,
+)
+
+# One variable for each symbol, for good: expressions read at different times then combine.
+_LETTERS: dict[Any, Letter] = {}
+
+
+class SympyReader:
+    """Converts SymPy objects. A symbol stands for the `known` variable of its name, if any."""
+
+    def __init__(self, known: Iterable[Letter] = ()) -> None:
+        self._known = {letter.name: letter for letter in known}
+        self.symbols: dict[Any, Polynomial] = {}
+
+    def declare(self, symbols: Iterable[Any]) -> None:
+        """Make variables in natural order (x2 before x10), which bases then follow."""
+        for symbol in sorted(set(symbols) - set(self.symbols), key=_natural_order):
+            name, real = str(symbol), bool(symbol.is_real)
+            letter = self._known.get(name)
+            if letter is None or letter.is_real != real:
+                if symbol not in _LETTERS:
+                    _LETTERS[symbol] = new_variable(name, real=real)
+                letter = _LETTERS[symbol]
+            self.symbols[symbol] = variable(letter)
+
+    def polynomial(self, expression: Any) -> Polynomial:
+        self.declare(expression.free_symbols)
+        return as_polynomial(self._read(expression))
+
+    def constraint(self, relation: Any) -> Constraint:
+        import sympy
+
+        if not isinstance(relation, sympy.Rel):
+            raise TypeError(f"{relation} is not a constraint: use <=, >= or sympy.Eq")
+        if relation.rel_op not in ("<=", ">=", "=="):
+            raise TypeError(f"{relation}: {STRICT_COMPARISON}")
+        self.declare(relation.free_symbols)
+        left, right = self._read(relation.lhs), self._read(relation.rhs)
+        if relation.rel_op == "==":
+            return left == right
+        return left <= right if relation.rel_op == "<=" else left >= right
+
+    def assumptions(self) -> list[Constraint]:
+        """The constraints that the symbols' assumptions amount to."""
+        import sympy
+
+        constraints = []
+        for symbol, x in self.symbols.items():
+            stated = getattr(symbol, "assumptions0", {})
+            for assumption, implied in (
+                ({}, []),
+                ({"complex": True}, []),
+                ({"finite": True}, []),
+                ({"real": True}, []),
+                ({"nonnegative": True}, [x >= 0]) if symbol.is_real else ({}, []),
+                ({"nonpositive": True}, [x <= 0]) if symbol.is_real else ({}, []),
+            ):
+                if stated == sympy.Symbol("x", **assumption).assumptions0:
+                    constraints += implied
+                    break
+            else:
+                kinds = ("integer", "rational", "positive", "negative", "imaginary", "nonzero")
+                kind = next((k for k in kinds if stated.get(k)), "restricted")
+                raise ValueError(
+                    f"the symbol {symbol} is assumed {kind}, which is no polynomial constraint. "
+                    "Declare it real, nonnegative or nonpositive, and state the rest as "
+                    "constraints (a binary variable has x**2 == x)"
+                )
+        return constraints
+
+    def _read(self, expression: Any) -> Any:
+        import sympy
+
+        if expression in self.symbols:
+            return self.symbols[expression]
+        if expression.is_number:
+            return as_polynomial(expression)
+        if expression.is_Add:
+            return total(as_polynomial(self._read(term)) for term in expression.args)
+        if expression.is_Mul:
+            product, *factors = map(self._read, expression.args)
+            for factor in factors:
+                if isinstance(factor, Modulus) and isinstance(product, Polynomial):
+                    product = factor * _constant(product, factor)
+                else:
+                    product = product * factor
+            return product
+        if expression.is_Pow and expression.exp.is_number:
+            exponent = expression.exp
+            if exponent.is_nonnegative and float(exponent).is_integer():
+                return self._read(expression.base) ** int(exponent)
+        if isinstance(expression, sympy.Abs):
+            return abs(as_polynomial(self._read(expression.args[0])))
+        for function, attribute in ((sympy.re, "real"), (sympy.im, "imag")):
+            if isinstance(expression, function):
+                return getattr(as_polynomial(self._read(expression.args[0])), attribute)
+        if isinstance(expression, sympy.conjugate | sympy.adjoint):
+            return as_polynomial(self._read(expression.args[0])).conj()
+        if isinstance(expression, sympy.Poly):
+            return self._read(expression.as_expr())
+        raise TypeError(f"{expression} is not a polynomial in the variables and their conjugates")
+
+
+def _constant(polynomial: Polynomial, modulus: Modulus) -> Any:
+    if polynomial.degree:
+        modulus.refuse()
+    return polynomial.terms.get((), 0)
+
+
+def _natural_order(symbol: Any) -> list[Any]:
+    pieces = re.split(r"(\d+)", str(symbol))
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)]
+
+
+def from_sympy(expression: Any, variables: Iterable[Polynomial] = ()) -> Any:
+    """Convert a SymPy expression, relation or matrix.
+
+    A symbol is real if SymPy knows it to be, and complex otherwise.
+
+    Parameters
+    ----------
+    expression
+        Gives a `Polynomial`, a `Constraint` or a `PolynomialArray`.
+    variables
+        Existing variables, which the symbols of the same names stand for.
+
+    Examples
+    --------
+    >>> import sympy
+    >>> z = sympy.Symbol("z")
+    >>> from_sympy(sympy.Abs(z - 1) ** 2)
+    z*conj(z) - z - conj(z) + 1
+    """
+    if not is_sympy(expression):
+        return as_polynomial(expression)
+    reader = SympyReader(map(letter_of, variables))
+    reader.declare(expression.free_symbols)
+    if assumed := reader.assumptions():
+        raise ValueError(
+            f"a symbol's assumption amounts to {assumed[0]}, which a polynomial cannot carry: "
+            "declare the symbol real, or give the expression to Problem directly"
+        )
+    if getattr(expression, "is_Matrix", False):
+        return PolynomialArray([list(map(reader.polynomial, row)) for row in expression.tolist()])
+    if expression.is_Relational:
+        return reader.constraint(expression)
+    return reader.polynomial(expression)
+
+
+def psd(matrix: Any) -> Constraint:
+    """The constraint that a Hermitian matrix of polynomials is positive semidefinite.
+
+    Parameters
+    ----------
+    matrix
+        Nested lists, a `PolynomialArray` or a SymPy matrix.
+
+    Examples
+    --------
+    >>> import polyopt as po
+    >>> x, t = po.real_variables("x t")
+    >>> po.psd([[t, x], [x, 1]])  # x**2 <= t
+    psd([[t, x], [x, 1]])
+    """
+    array = PolynomialArray(from_sympy(matrix) if is_sympy(matrix) else matrix)
+    if len(array.shape) != 2:
+        raise ValueError(f"a matrix inequality needs a square matrix, not shape {array.shape}")
+    return matrix_inequality([list(map(as_polynomial, row)) for row in array.tolist()])

@@ -1,0 +1,83 @@
+"""abs(p): not a polynomial itself, but its even powers and its bounds are."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+from polyopt.algebra.coefficient import Parametric, as_coefficient
+from polyopt.algebra.constraint import ModulusBound
+from polyopt.algebra.polynomial import (
+    STRICT_COMPARISON,
+    Polynomial,
+    as_polynomial,
+    real_valued,
+    whole_exponent,
+)
+
+
+class Modulus:
+    """The value of ``abs(p)``."""
+
+    def __init__(self, inside: Polynomial) -> None:
+        self.inside = inside
+
+    def __repr__(self) -> str:
+        return f"abs({self.inside})"
+
+    def __pow__(self, exponent: Any) -> Polynomial:
+        half, odd = divmod(whole_exponent(exponent, self), 2)
+        if odd:
+            self.refuse()
+        return ((self.inside * self.inside.conj()) ** half).real
+
+    def __mul__(self, other: Any) -> Modulus:
+        if isinstance(other, Modulus):
+            return Modulus(self.inside * other.inside)
+        return Modulus(self.inside * self._nonnegative_number(other))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Modulus:
+        return Modulus(self.inside / self._nonnegative_number(other))
+
+    def __le__(self, other: Any) -> Any:
+        if isinstance(other, Modulus):
+            return self**2 <= other**2
+        return ModulusBound(self.inside, real_valued(as_polynomial(other), "a bound on abs()"))
+
+    def __ge__(self, other: Any) -> Any:
+        return self**2 >= self._square_of(other)
+
+    def __eq__(self, other: Any) -> Any:
+        return self**2 == self._square_of(other)
+
+    __hash__ = object.__hash__
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise TypeError(STRICT_COMPARISON)
+
+    __gt__ = __ne__ = __lt__
+
+    def _square_of(self, other: Any) -> Any:
+        if isinstance(other, Modulus):
+            return other**2
+        return as_polynomial(self._nonnegative_number(other)) ** 2
+
+    def _nonnegative_number(self, value: Any) -> Any:
+        number = as_coefficient(value)
+        if isinstance(number, Parametric):
+            if not number.expression.is_nonnegative:
+                raise ValueError(f"{value} stands beside {self}, so declare it nonnegative")
+        elif number is None or number.imag:
+            self.refuse()
+        elif number < 0:
+            raise ValueError(f"{self} is scaled by or compared with {value}, which is negative")
+        return number
+
+    def refuse(self, *_: Any) -> NoReturn:
+        raise TypeError(
+            f"{self} is not a polynomial. Use an even power, abs(p)**2, or a bound, abs(p) <= c; "
+            "for abs(p) in a sum or an objective, add a real variable t with abs(p) <= t"
+        )
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __neg__ = __rtruediv__ = __float__ = refuse

@@ -1,0 +1,379 @@
+"""The one polynomial type: a sparse, immutable map from monomials in z and conj(z) to numbers."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from polyopt.algebra import printing
+from polyopt.algebra.coefficient import (
+    Coefficient,
+    GaussianRational,
+    Parametric,
+    as_coefficient,
+    is_exact,
+    is_sympy,
+    reciprocal,
+    to_sympy_number,
+)
+from polyopt.algebra.monomial import ONE, Letter, Monomial, conjugate, variables_of
+
+if TYPE_CHECKING:
+    from polyopt.algebra.modulus import Modulus
+
+Terms = dict[Monomial, Coefficient]
+
+# Sums with more terms than this are put off, so that sum() of n terms copies O(n) of them.
+_EAGER_TERMS = 24
+_HALF = Fraction(1, 2)
+_HALF_OVER_I = GaussianRational(0, -_HALF)
+
+
+class Polynomial:
+    """A polynomial in real variables, complex variables and their conjugates.
+
+    Build one from `real_variables` and `complex_variables` with the usual operators. The
+    comparisons ``<=``, ``>=`` and ``==`` make constraints; `equals` compares two polynomials.
+
+    Examples
+    --------
+    >>> import polyopt as po
+    >>> x, z = po.real_variables("x"), po.complex_variables("z")
+    >>> p = abs(z - x) ** 2 + z.real / 3
+    >>> p
+    x**2 - x*z - x*conj(z) + z*conj(z) + 1/6*z + 1/6*conj(z)
+    >>> p({x: 1, z: 3j})
+    10.0
+    """
+
+    __slots__ = ("_earlier", "_terms")
+
+    def __init__(self, terms: Terms | None = None, earlier: Polynomial | None = None) -> None:
+        # The polynomial is earlier + terms; the addition happens on first use of `terms`.
+        self._terms: Terms = terms or {}
+        self._earlier = earlier
+
+    @property
+    def terms(self) -> Mapping[Monomial, Coefficient]:
+        """The nonzero coefficients, by monomial."""
+        if self._earlier is not None:
+            summands, link = [self._terms], self._earlier
+            while link._earlier is not None:
+                summands.append(link._terms)
+                link = link._earlier
+            self._terms, self._earlier = _add([link._terms, *reversed(summands)]), None
+        return self._terms
+
+    @property
+    def degree(self) -> int:
+        """The total degree, counting conjugates."""
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def letters(self) -> tuple[Letter, ...]:
+        return variables_of(self.terms)
+
+    def conj(self) -> Polynomial:
+        """The complex conjugate."""
+        return Polynomial({conjugate(m): c.conjugate() for m, c in self.terms.items()})
+
+    conjugate = conj
+
+    @property
+    def real(self) -> Polynomial:
+        """The real part, (p + conj(p)) / 2."""
+        return self._twice_real_part_of(_HALF, 0.5)
+
+    @property
+    def imag(self) -> Polynomial:
+        """The imaginary part, (p - conj(p)) / 2i."""
+        return self._twice_real_part_of(_HALF_OVER_I, -0.5j)
+
+    def _twice_real_part_of(self, exact_factor: Coefficient, factor: complex) -> Polynomial:
+        half = {m: c * (exact_factor if is_exact(c) else factor) for m, c in self.terms.items()}
+        return Polynomial(_add([half, {conjugate(m): c.conjugate() for m, c in half.items()}]))
+
+    def equals(self, other: Any) -> bool:
+        """Whether the two polynomials have the same coefficients."""
+        return not (self - other).terms
+
+    def map_coefficients(self, function: Callable[[Coefficient], Coefficient]) -> Polynomial:
+        return Polynomial({m: new for m, c in self.terms.items() if (new := function(c))})
+
+    def compose(self, images: Mapping[Letter, Polynomial]) -> Polynomial:
+        """Replace variables by polynomials, and their conjugates by the conjugates."""
+        products = []
+        for monomial, coefficient in self.terms.items():
+            kept = tuple(letter for letter in monomial if letter.variable not in images)
+            product = Polynomial({kept: coefficient})
+            for letter in monomial:
+                if (image := images.get(letter.variable)) is not None:
+                    product = product * (image.conj() if letter.is_conjugate else image)
+            products.append(product.terms)
+        return Polynomial(_add(products))
+
+    def subs(self, values: Mapping[Any, Any]) -> Polynomial:
+        """Substitute numbers or polynomials for variables, and numbers for SymPy parameters."""
+        parameters = {key: value for key, value in values.items() if is_sympy(key)}
+        images = {letter_of(k): as_polynomial(v) for k, v in values.items() if not is_sympy(k)}
+
+        def with_values(coefficient: Coefficient) -> Coefficient:
+            if isinstance(coefficient, Parametric):
+                return as_coefficient(coefficient.expression.subs(parameters))
+            return coefficient
+
+        return self.map_coefficients(with_values).compose(images)
+
+    def evaluate(self, values: Mapping[Letter, complex]) -> complex:
+        total = 0j
+        for monomial, coefficient in self.terms.items():
+            term = complex(coefficient)
+            for letter in monomial:
+                value = values[letter.variable]
+                term *= value.conjugate() if letter.is_conjugate else value
+            total += term
+        return total
+
+    def __call__(self, point: Mapping[Any, Any]) -> Any:
+        """The value at a point keyed by variables or names: a float if always real."""
+        by_name = {k if isinstance(k, str) else letter_of(k).name: v for k, v in point.items()}
+        if missing := [letter.name for letter in self.letters if letter.name not in by_name]:
+            raise KeyError(f"the point gives no value to {', '.join(missing)}")
+        value = self.evaluate({letter: by_name[letter.name] for letter in self.letters})
+        return value.real if is_real_valued(self) else value
+
+    def to_sympy(self) -> Any:
+        """The same polynomial as a SymPy expression."""
+        import sympy
+
+        return sympy.Add(
+            *(to_sympy_number(c) * printing.monomial_to_sympy(m) for m, c in self.terms.items())
+        )
+
+    def latex(self) -> str:
+        """LaTeX source, without dollar signs."""
+        return printing.latex(self.terms)
+
+    def __repr__(self) -> str:
+        return printing.text(self.terms)
+
+    def _repr_latex_(self) -> str:
+        return f"${printing.latex(self.terms, printing.SHOWN_TERMS)}$"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.terms,)
+
+    def __add__(self, other: Any) -> Polynomial:
+        if (other := _operand(other)) is None:
+            return NotImplemented
+        if other._earlier is not None and self._earlier is None:
+            return other.__add__(self)
+        terms = other.terms
+        if self._earlier is None and len(self._terms) + len(terms) <= _EAGER_TERMS:
+            return Polynomial(_add([self._terms, terms]))
+        return Polynomial(terms, earlier=self)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Polynomial:
+        return Polynomial({m: -c for m, c in self.terms.items()})
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __sub__(self, other: Any) -> Polynomial:
+        return NotImplemented if (other := _operand(other)) is None else self + -other
+
+    def __rsub__(self, other: Any) -> Polynomial:
+        return (-self).__add__(other)
+
+    def __mul__(self, other: Any) -> Polynomial:
+        if (other := _operand(other)) is None:
+            return NotImplemented
+        product: Terms = {}
+        for right, factor in other.terms.items():
+            for left, coefficient in self.terms.items():
+                monomial = tuple(sorted(left + right)) if right else left
+                term = coefficient * factor
+                product[monomial] = product[monomial] + term if monomial in product else term
+        return Polynomial({m: c for m, c in product.items() if c})
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Polynomial:
+        if (other := _operand(other)) is None:
+            return NotImplemented
+        if other.degree:
+            raise TypeError(
+                f"dividing by {other} does not give a polynomial: multiply through by it, "
+                "or add a variable t with the constraint t * denominator == 1"
+            )
+        return self * reciprocal(other.terms.get(ONE, 0))
+
+    def __rtruediv__(self, other: Any) -> Polynomial:
+        return NotImplemented if (other := _operand(other)) is None else other / self
+
+    def __pow__(self, exponent: Any) -> Polynomial:
+        power = Polynomial({ONE: 1})
+        for _ in range(whole_exponent(exponent, self)):
+            power = power * self
+        return power
+
+    def __rpow__(self, base: Any) -> NoReturn:
+        raise TypeError(f"{base} ** ({self}) is not a polynomial: a variable is in the exponent")
+
+    def __abs__(self) -> Modulus:
+        from polyopt.algebra.modulus import Modulus
+
+        return Modulus(self)
+
+    def __ge__(self, other: Any) -> Any:
+        from polyopt.algebra.constraint import nonnegative
+
+        return NotImplemented if (other := _operand(other)) is None else nonnegative(self - other)
+
+    def __le__(self, other: Any) -> Any:
+        return NotImplemented if (other := _operand(other)) is None else other.__ge__(self)
+
+    def __eq__(self, other: Any) -> Any:
+        from polyopt.algebra.constraint import Equality
+
+        return NotImplemented if (other := _operand(other)) is None else Equality(self - other)
+
+    __hash__ = object.__hash__
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise TypeError(STRICT_COMPARISON)
+
+    __gt__ = __ne__ = __lt__
+
+    def __complex__(self) -> complex:
+        if self.degree:
+            raise TypeError(
+                f"{self} is a polynomial, not a number: functions such as sin, exp and sqrt "
+                "of a variable are not polynomials"
+            )
+        return complex(self.terms.get(ONE, 0))
+
+    def __float__(self) -> float:
+        if complex(self).imag:
+            raise TypeError(f"{self} is not real")
+        return complex(self).real
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from polyopt.algebra.array import apply_ufunc
+
+        return apply_ufunc(ufunc, method, inputs, options)
+
+
+class Variable(Polynomial):
+    """A polynomial that is one variable."""
+
+    __slots__ = ()
+
+    @property
+    def name(self) -> str:
+        return letter_of(self).name
+
+    def __iter__(self) -> Iterator[Variable]:
+        # Lets `(x,) = real_variables("x")` read like `x, y = real_variables("x y")`.
+        yield self
+
+
+STRICT_COMPARISON = (
+    "strict comparisons (<, >, !=) cannot be constraints, since a minimum may not be reached: "
+    "use <=, >= or =="
+)
+
+# An imaginary part under this share of the largest coefficient is rounding error.
+ROUNDING_LEVEL = 1e-12
+
+
+def variable(letter: Letter) -> Variable:
+    return Variable({(letter,): 1})
+
+
+def letter_of(polynomial: Any) -> Letter:
+    """The letter of a polynomial that is one variable."""
+    if isinstance(polynomial, Polynomial) and len(polynomial.terms) == 1:
+        ((monomial, coefficient),) = polynomial.terms.items()
+        if len(monomial) == 1 and coefficient == 1 and not monomial[0].is_conjugate:
+            return monomial[0]
+    raise TypeError(f"{polynomial!r} is not a variable")
+
+
+def as_polynomial(value: Any) -> Polynomial:
+    """Convert a number; refuse what is neither a number nor a polynomial."""
+    if (polynomial := _operand(value)) is not None:
+        return polynomial
+    if hasattr(value, "refuse"):
+        value.refuse()
+    raise TypeError(f"expected a polynomial or a number, not {type(value).__name__}")
+
+
+def total(polynomials: Iterable[Polynomial]) -> Polynomial:
+    return Polynomial(_add([polynomial.terms for polynomial in polynomials]))
+
+
+def whole_exponent(exponent: Any, base: object) -> int:
+    if isinstance(exponent, numbers.Real) and exponent >= 0 and exponent % 1 == 0:  # type: ignore[operator]
+        return int(exponent)  # type: ignore[call-overload]
+    raise TypeError(
+        f"({base}) ** {exponent} is not a polynomial: the exponent must be a whole number, "
+        "zero or more"
+    )
+
+
+def _is_its_own_conjugate(polynomial: Polynomial) -> bool:
+    terms = polynomial.terms
+    return all(terms.get(conjugate(m)) == c.conjugate() for m, c in terms.items())
+
+
+def is_real_valued(polynomial: Polynomial) -> bool:
+    """Whether the imaginary part is zero, or only rounding error."""
+    if _is_its_own_conjugate(polynomial):
+        return True
+    largest = max((abs(c) for c in polynomial.terms.values() if not is_exact(c)), default=0)
+    return all(
+        not is_exact(c) and abs(c) <= ROUNDING_LEVEL * largest
+        for c in polynomial.imag.terms.values()
+    )
+
+
+def real_valued(polynomial: Polynomial, role: str) -> Polynomial:
+    """Remove a rounding-level imaginary part; refuse a true one."""
+    if _is_its_own_conjugate(polynomial):
+        return polynomial
+    if is_real_valued(polynomial):
+        return polynomial.real
+    names = " ".join([letter.name for letter in polynomial.letters if not letter.is_real][:4])
+    advice = (
+        f"Take its .real, or if a variable is meant to be real, declare it so: "
+        f'real_variables("{names}"), or in SymPy symbols("{names}", real=True)'
+        if names
+        else "It has a complex coefficient; take its .real if that is what is meant"
+    )
+    raise ValueError(f"{role} must be real-valued, and {polynomial} is not. {advice}")
+
+
+def _operand(value: Any) -> Polynomial | None:
+    if isinstance(value, Polynomial):
+        return value
+    if (coefficient := as_coefficient(value)) is None:
+        return None
+    return Polynomial({ONE: coefficient} if coefficient else None)
+
+
+def _add(summands: list[Mapping[Monomial, Coefficient]]) -> Terms:
+    result = dict(summands[0]) if summands else {}
+    for terms in summands[1:]:
+        for monomial, coefficient in terms.items():
+            if monomial not in result:
+                result[monomial] = coefficient
+            elif combined := result[monomial] + coefficient:
+                result[monomial] = combined
+            else:
+                del result[monomial]
+    return result

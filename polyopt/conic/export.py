@@ -1,0 +1,70 @@
+"""The program in real symmetric blocks, as other solvers need it, and the SDPA sparse format.
+
+A Hermitian block A + iB is PSD exactly when the real block [[A, -B], [B, A]] is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from polyopt.conic.program import Array, Complexes, ConicProgram, Floats
+
+
+def real_entries(program: ConicProgram, block: int) -> tuple[int, sparse.csr_array, Floats]:
+    """The size of a block's real form, and the matrix and constant of all its entries."""
+    size = int(program.sizes[block])
+    real_size = 2 * size if program.is_complex[block] else size
+    row, column = np.indices((real_size, real_size)).reshape(2, -1)
+    (lower_half, row), (right_half, column) = np.divmod(row, size), np.divmod(column, size)
+    low, high = np.minimum(row, column), np.maximum(row, column)
+    entry = program.starts[block] + low * size - low * (low + 1) // 2 + high
+    turn = np.where(
+        lower_half == right_half, 1, 1j * np.sign(row - column) * (lower_half - right_half)
+    )
+    matrix = sparse.csr_array((sparse.diags_array(turn) @ program.matrix[entry]).real)
+    matrix.eliminate_zeros()
+    return real_size, matrix, (turn * program.constant[entry]).real
+
+
+def real_blocks_to_duals(
+    program: ConicProgram, real_duals: Mapping[int, Array], duals: Complexes
+) -> None:
+    """Write the dual matrices of real forms into `duals` as those of the program's blocks."""
+    for block, real_dual in real_duals.items():
+        size = program.sizes[block]
+        dual = real_dual[:size, :size]
+        if program.is_complex[block]:
+            imaginary = real_dual[size:, :size] - real_dual[:size, size:]
+            dual = dual + real_dual[size:, size:] + 1j * imaginary
+        duals[program.starts[block] : program.starts[block + 1]] = dual[np.triu_indices(size)]
+
+
+def sdpa_lines(program: ConicProgram) -> Iterator[str]:
+    """The lines of an SDPA sparse file. An equation becomes two opposite inequalities."""
+    scalar = program.starts[:-1][program.sizes == 1]
+    equations, sides = program.equation_matrix, program.equation_constant
+    diagonal = sparse.vstack([program.matrix[scalar].real, equations, -equations])
+    blocks = []
+    if count := diagonal.shape[0]:
+        constant = np.concatenate([program.constant[scalar].real, sides, -sides])
+        blocks.append((-count, diagonal, constant, np.arange(count), np.arange(count)))
+    for block in np.flatnonzero(program.sizes > 1).tolist():
+        size, matrix, constant = real_entries(program, block)
+        row, column = np.triu_indices(size)
+        upper = row * size + column
+        blocks.append((size, matrix[upper], constant[upper], row, column))
+
+    yield f'"A moment relaxation. Add {program.offset!r} to the optimal value.'
+    yield str(len(program.cost))
+    yield str(len(blocks))
+    yield " ".join(str(block[0]) for block in blocks)
+    yield " ".join(map(repr, program.cost.tolist()))
+    for number, (_, matrix, constant, row, column) in enumerate(blocks, 1):
+        # SDPA's constraint is sum(F_j y_j) - F_0 PSD.
+        data = sparse.hstack([sparse.csc_array(-constant[:, None]), matrix]).tocsc().tocoo()
+        for entry, unknown, value in zip(*data.coords, data.data.tolist(), strict=True):
+            if value:
+                yield f"{unknown} {number} {row[entry] + 1} {column[entry] + 1} {value!r}"

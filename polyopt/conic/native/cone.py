@@ -1,0 +1,161 @@
+"""The product of all the blocks' cones, with its Nesterov-Todd scaling.
+
+A point of the cone is one flat real vector: first the scalars, then each stack of equal blocks in
+full, so that a stack is a free view of it and the dot product is the trace inner product.
+
+The iterates S and Z are never stored. The scaling T and the diagonal matrix of eigenvalues L hold
+both: T S T* = L and Z = T* L T. Each step updates T by a well-conditioned factor, which keeps
+small eigenvalues accurate and Z positive definite by construction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from polyopt.conic.native import batched
+from polyopt.conic.program import Array, Complexes, ConicProgram, Floats, Integers
+
+
+@dataclass(eq=False)
+class Stack:
+    """Blocks of one size and type, and their scaling."""
+
+    blocks: Integers
+    span: slice
+    scaling: Array
+    adjoint: Array
+
+    def view(self, flat: Floats) -> Array:
+        return flat[self.span].view(self.scaling.dtype).reshape(self.scaling.shape)
+
+
+class Cone:
+    """The constraints ``constant + matrix @ y`` in the cone, scaled at the current iterate.
+
+    Each equation becomes two scalars that hold it within `slab` of zero. Exact equations leave
+    higher-order relaxations without an interior; a thin slab restores one, and makes dependent
+    equations harmless.
+    """
+
+    def __init__(self, program: ConicProgram, slab: float) -> None:
+        self.program = program
+        self.scalar_entries = program.starts[:-1][program.sizes == 1]
+        rows = [program.matrix[self.scalar_entries].real, program.equation_matrix]
+        self.scalar_rows = sparse.vstack(rows, format="csr")
+        rows.append(-program.equation_matrix)
+        constants = [
+            program.constant[self.scalar_entries].real,
+            slab + program.equation_constant,
+            slab - program.equation_constant,
+        ]
+        self.scalar_count = length = degree = sum(map(len, constants))
+        self.scalar_scaling = np.ones(length)
+        left, right, diagonal = [np.arange(length)], [np.arange(length)], [np.arange(length)]
+
+        self.stacks: list[Stack] = []
+        for blocks in program.stacks():
+            count, size = len(blocks), int(program.sizes[blocks[0]])
+            if size == 1:
+                continue
+            width = 2 if program.is_complex[blocks[0]] else 1
+            identity = np.tile(np.eye(size, dtype=complex if width == 2 else float), (count, 1, 1))
+            span = slice(length, length + count * size * size * width)
+            self.stacks.append(Stack(blocks, span, identity, identity))
+            block, row, column, part = np.indices((count, size, size, width)).reshape(4, -1)
+            low, high = np.minimum(row, column), np.maximum(row, column)
+            entry = program.starts[blocks][block] + low * size - low * (low + 1) // 2 + high
+            # Real part, imaginary part, or that of the conjugate, each as Re(turn * entry).
+            turn = np.where(part == 0, 1, 1j * np.sign(row - column))
+            rows.append((sparse.diags_array(turn) @ program.matrix[entry]).real)
+            constants.append((turn * program.constant[entry]).real)
+            left.append(degree + block * size + row)
+            right.append(degree + block * size + column)
+            diagonal.append(length + np.flatnonzero((row == column) & (part == 0)))
+            length, degree = span.stop, degree + count * size
+
+        self.matrix = sparse.vstack(rows, format="csr")
+        self.matrix.eliminate_zeros()
+        self.transpose = self.matrix.T.tocsr()
+        self.constant: Floats = np.concatenate(constants)
+        self._left, self._right = np.concatenate(left), np.concatenate(right)
+        self._diagonal = np.concatenate(diagonal)
+        self._set_eigenvalues(np.ones(degree))
+
+    def _set_eigenvalues(self, eigenvalues: Floats) -> None:
+        self.eigenvalues = eigenvalues
+        self.point = self.diagonal(eigenvalues)
+        self._mean = (eigenvalues[self._left] + eigenvalues[self._right]) / 2
+        root = 1 / np.sqrt(eigenvalues)
+        self._relative = root[self._left] * root[self._right]
+
+    def diagonal(self, values: Floats | float) -> Floats:
+        flat = np.zeros(len(self.constant))
+        flat[self._diagonal] = values
+        return flat
+
+    def scale_primal(self, flat: Floats) -> Floats:
+        """T X T*."""
+        return self._congruence(flat, transposed=False)
+
+    def unscale_dual(self, flat: Floats) -> Floats:
+        """T* X T."""
+        return self._congruence(flat, transposed=True)
+
+    def _congruence(self, flat: Floats, transposed: bool) -> Floats:
+        result = np.empty_like(flat)
+        result[: self.scalar_count] = self.scalar_scaling * flat[: self.scalar_count]
+        for stack in self.stacks:
+            left, right = (stack.scaling, stack.adjoint)[:: -1 if transposed else 1]
+            np.matmul(left @ stack.view(flat), right, out=stack.view(result))
+        return result
+
+    def second_order_term(self, primal: Floats, dual: Floats) -> Floats:
+        """The X with (L X + X L) / 2 = (dS dZ + dZ dS) / 2, for Mehrotra's corrector."""
+        result = np.empty_like(primal)
+        result[: self.scalar_count] = primal[: self.scalar_count] * dual[: self.scalar_count]
+        for stack in self.stacks:
+            product = stack.view(primal) @ stack.view(dual)
+            stack.view(result)[...] = (product + batched.adjoint(product)) / 2
+        return result / self._mean
+
+    def longest_step(self, direction: Floats, most: float) -> float:
+        """How far L can move in a scaled direction and stay PSD, up to `most`."""
+        relative = direction * self._relative
+        least = min(-1 / most, float(relative[self._diagonal].min()))
+        for stack in self.stacks:
+            least = batched.least_eigenvalue(stack.view(relative), least)
+        return -1 / least
+
+    def move_to(self, primal: Floats, dual: Floats) -> None:
+        """Take the scaled S and Z as the new iterate, and scale again to make them equal."""
+        s, z = primal[: self.scalar_count], dual[: self.scalar_count]
+        self.scalar_scaling = self.scalar_scaling * np.sqrt(z / s)
+        eigenvalues = [np.sqrt(s * z)]
+        for stack in self.stacks:
+            factor = batched.cholesky(stack.view(dual))
+            squares, vectors = batched.eigh(batched.adjoint(factor) @ stack.view(primal) @ factor)
+            change = batched.adjoint(factor @ vectors) * squares[:, :, None] ** -0.25
+            stack.scaling = change @ stack.scaling
+            stack.adjoint = batched.adjoint(stack.scaling)
+            eigenvalues.append(np.sqrt(squares).ravel())
+        self._set_eigenvalues(np.concatenate(eigenvalues))
+
+    def equation_rows(self) -> tuple[slice, slice]:
+        """Where the two sides of the slabs stand among the scalars."""
+        first, count = len(self.scalar_entries), len(self.program.equation_constant)
+        return slice(first, first + count), slice(first + count, first + 2 * count)
+
+    def split_dual(self, flat: Floats) -> tuple[Complexes, Floats]:
+        """The dual matrices and the equations' multipliers, laid out as the program's."""
+        duals = np.zeros(len(self.program.constant), complex)
+        duals[self.scalar_entries] = flat[: len(self.scalar_entries)]
+        for stack in self.stacks:
+            full = stack.view(flat)
+            row, column = np.triu_indices(full.shape[1])
+            upper = (full[:, row, column] + full[:, column, row].conj()) / 2
+            duals[self.program.entries_of(stack.blocks)] = upper
+        above, below = self.equation_rows()
+        return duals, flat[above] - flat[below]

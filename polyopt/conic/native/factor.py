@@ -1,0 +1,100 @@
+"""Cholesky factorizations of a matrix whose pattern is fixed: sparse by CHOLMOD, or dense."""
+
+from __future__ import annotations
+
+import cvxopt
+import numpy as np
+import scipy.linalg
+from cvxopt import cholmod
+from scipy import sparse
+
+from polyopt.conic.program import Array, Floats, Integers
+
+
+class Factor:
+    """Takes the lower triangle as a vector of `stored` values; the last one is a spare."""
+
+    stored: int
+    _diagonal: Integers
+    _raise_by = 1e-14
+
+    def locate(self, i: Integers, j: Integers) -> Array:
+        """The places of the entries (i, j), in either order, among the stored values."""
+        raise NotImplementedError
+
+    def solve(self, right_side: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _factor(self, values: Floats) -> None:
+        raise NotImplementedError
+
+    def update(self, values: Floats) -> None:
+        """Factor, raising the diagonal by as little as rounding allows."""
+        diagonal = values[self._diagonal]
+        self._raise_by = max(self._raise_by / 4, Factor._raise_by)
+        while self._raise_by < 1e-4:
+            values[self._diagonal] = diagonal * (1 + self._raise_by)
+            try:
+                return self._factor(values[:-1])
+            except (ArithmeticError, np.linalg.LinAlgError):
+                self._raise_by *= 30
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+
+class DenseFactor(Factor):
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self.stored = size * size + 1
+        self._diagonal = np.arange(size) * (size + 1)
+
+    def locate(self, i: Integers, j: Integers) -> Array:
+        return (np.minimum(i, j) * self._size + np.maximum(i, j)).astype(np.int32)
+
+    def _factor(self, values: Floats) -> None:
+        matrix = values.reshape(self._size, self._size).T
+        self._cholesky = scipy.linalg.cho_factor(matrix, lower=True, check_finite=False)
+
+    def solve(self, right_side: Floats) -> Floats:
+        solution: Floats = scipy.linalg.cho_solve(self._cholesky, right_side, check_finite=False)
+        return solution
+
+
+class SparseFactor(Factor):
+    def __init__(self, upper: sparse.csr_array) -> None:
+        size = upper.shape[0]
+        self.stored = upper.nnz + 1
+        self._diagonal = upper.indptr[:-1]
+        places = np.arange(upper.nnz, dtype=np.int32)
+        self._places = sparse.csr_array((places, upper.indices, upper.indptr), shape=upper.shape)
+        self._matrix = cvxopt.spmatrix(
+            1.0,
+            cvxopt.matrix(upper.indices.astype(np.int64)),
+            cvxopt.matrix(np.repeat(np.arange(size), np.diff(upper.indptr))),
+            upper.shape,
+        )
+        self._cholesky = cholmod.symbolic(self._matrix)
+
+    def locate(self, i: Integers, j: Integers) -> Array:
+        if not len(i):
+            return np.zeros(0, np.int32)
+        return np.asarray(self._places[np.minimum(i, j), np.maximum(i, j)])
+
+    def _factor(self, values: Floats) -> None:
+        self._matrix.V = cvxopt.matrix(values)
+        cholmod.numeric(self._matrix, self._cholesky)
+
+    def solve(self, right_side: Floats) -> Floats:
+        solution = cvxopt.matrix(right_side)
+        cholmod.solve(self._cholesky, solution)
+        return np.asarray(solution).ravel()
+
+
+def factor_for(incidence: sparse.csr_array) -> Factor:
+    """Choose a factorization, given which unknowns (columns) each block (row) couples."""
+    incidence = sparse.csr_array(incidence)
+    size = incidence.shape[1]
+    if size <= 200 or np.diff(incidence.indptr).max() > 0.7 * size:
+        return DenseFactor(size)
+    upper = sparse.triu(incidence.T.tocsr() @ incidence, format="csr")
+    upper.sort_indices()
+    return DenseFactor(size) if upper.nnz > 0.25 * size * size else SparseFactor(upper)

@@ -1,0 +1,1 @@
+"""Which relaxation to solve next."""

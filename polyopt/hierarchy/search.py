@@ -1,0 +1,363 @@
+"""The state of a solve: the best bound and the best points so far, and the verdict on them."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from polyopt.conic.program import GAP_FLOOR, Complexes, ConicStatus, Settings
+from polyopt.hierarchy.goal import Goal
+from polyopt.model.data import ProblemData
+from polyopt.model.frame import Frame
+from polyopt.model.symmetry import has_real_coefficients
+from polyopt.model.working import WorkingProblem
+from polyopt.relaxation.layout import Layout
+from polyopt.relaxation.options import Options
+from polyopt.solution.certificate import Certificate
+from polyopt.solution.extraction import extract_atoms
+from polyopt.solution.incumbents import Incumbent, Incumbents
+from polyopt.solution.outcome import Outcome, lay_out_working, solve_layout
+from polyopt.solution.point import Point
+from polyopt.solution.result import Result, Round, Seconds, Status
+from polyopt.solution.solved import SolvedRelaxation
+
+_log = logging.getLogger(__name__)
+
+# With more variables than this, a local solve is no longer cheap beside a relaxation.
+_FEW_VARIABLES = 60
+
+
+class Search:
+    """Everything here minimizes; `result` puts the user's sign back."""
+
+    def __init__(self, source: ProblemData, goal: Goal, *, textbook: Options | None = None) -> None:
+        """With `textbook` options, nothing is done that could change that relaxation's bound."""
+        self.goal = goal
+        self.deadline = time.monotonic() + (
+            math.inf if goal.time_limit is None else goal.time_limit
+        )
+        self.history: list[Round] = []
+        self.last: Outcome | None = None
+        self.stopped = ""
+        self._interrupted = False
+        self._proofs: list[Outcome] = []
+        self._all_minimizers: list[Complexes] | None = None
+        self._random = np.random.default_rng(0)
+        self._seconds = {"build": 0.0, "solve": 0.0, "polish": 0.0}
+        self._recorded = dict(self._seconds)
+        self._tidy = textbook is None
+        self._may_shift = not (
+            textbook and (textbook.term_sparsity or textbook.newton or textbook.cone)
+        )
+        self._refits_left = 3 if goal.scale and len(source.variables) <= _FEW_VARIABLES else 0
+        with self._timing("build"):
+            self.plain = self.working = WorkingProblem.of(source, Frame(), tidy=self._tidy)
+            if goal.scale and (frame := self.plain.fitted_frame(shift=self._may_shift)) != Frame():
+                self.working = WorkingProblem.of(source, frame, tidy=self._tidy)
+        self.points = Incumbents(self.plain, self.working, goal.polish, goal.accept)
+
+    @contextlib.contextmanager
+    def _timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._seconds[stage] += time.perf_counter() - start
+
+    @contextlib.contextmanager
+    def surviving_interrupts(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._interrupted = True
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self._interrupted else self.deadline - time.monotonic()
+
+    def lay_out(self, options: Options) -> Layout:
+        with self._timing("build"):
+            return lay_out_working(self.working, options)
+
+    def solve(
+        self, layout: Layout, *, tolerance: float = 1e-9, stop_early: bool = False
+    ) -> Outcome:
+        """Solve a relaxation and take in its bound; `stop_early` as soon as that closes the gap."""
+        deadline = self.deadline
+        if not self.points.found and self.goal.polish:
+            deadline -= 0.2 * self.seconds_left if deadline < math.inf else 0  # time for a point
+        target = (
+            self.points.best_value - 0.8 * self._allowance()
+            if stop_early and self.points.found
+            else math.inf
+        )
+        settings = Settings(tolerance, deadline, target)
+        self.last = outcome = solve_layout(self.working, layout, self.goal.solver, settings)
+        self._seconds["build"] += outcome.build_seconds
+        self._seconds["solve"] += outcome.solve_seconds
+        self._interrupted |= outcome.solution.interrupted
+        if outcome.bound > -math.inf:
+            # The best proof of each kind is enough to keep.
+            same = [proof for proof in self._proofs if proof.safe == outcome.safe]
+            others = [proof for proof in self._proofs if proof.safe != outcome.safe]
+            self._proofs = [*others, max([outcome, *same], key=lambda proof: proof.bound)]
+        return outcome
+
+    def attempt(self, options: Options, layout: Layout | None = None) -> Outcome:
+        """Solve a relaxation and look for points; again in a better frame, if they show one."""
+        outcome = self.solve(layout or self.lay_out(options))
+        self.look_for_points(outcome)
+        while self._refit() and self.seconds_left > 0:
+            outcome = self.solve(self.lay_out(options))
+            self.look_for_points(outcome)
+        self.record(outcome)
+        return outcome
+
+    def look_for_points(self, outcome: Outcome) -> None:
+        if self._interrupted or (outcome.bound == math.inf and outcome.safe):
+            return
+        with self._timing("polish"):
+            few = len(self.working.data.variables) <= _FEW_VARIABLES
+            informative = outcome.solution.status in (ConicStatus.SOLVED, ConicStatus.STALLED)
+            if informative and few:
+                self._try_atoms(outcome)
+            if informative and not self.is_exhaustive:
+                moments = outcome.second_moments
+                self.try_from(moments.nearest_point())
+                if few and self.goal.polish:
+                    self._try_samples(lambda: moments.sample(self._random))
+                elif not self.points.found and self.goal.polish:
+                    self.try_from(moments.sample(self._random))
+            if few and self.goal.polish and not outcome.safe:
+                # A bound that rests on the solver's tolerance must survive a search further out.
+                for distance in (1, 1, 3, 10, 30):
+                    self.try_from(distance * self._random_point())
+            if self.points.found and few:
+                most = self.points.best_value + self._allowance()
+                self.points.add_images(most, has_real_coefficients(self.working.data))
+
+    def try_from(self, start: Complexes) -> Incumbent | None:
+        # Even past the time limit a moment's grace is worth it, for a first point.
+        grace = 0.0 if self.points.found or self.goal.time_limit == 0 else 1.0
+        if self._interrupted or self.seconds_left + grace <= 0:
+            return None
+        return self.points.try_from(start, self.deadline + grace)
+
+    def _random_point(self) -> Complexes:
+        variables = self.working.data.variables
+        real, imag = self._random.standard_normal((2, len(variables)))
+        point: Complexes = real + 1j * imag * [not x.is_real for x in variables]
+        return point
+
+    def _try_samples(self, sample: Any) -> None:
+        """Polish random points for as long as that keeps finding new ones among the best."""
+        patience = 3 if self.goal.accept or len(self.working.data.variables) > 20 else 10
+        fruitless = 0
+        for _ in range(4 * patience):
+            if self.is_optimal and self.working.symmetry.is_continuous:
+                break
+            before = self.points.best_value - self._allowance(), len(self._best_points())
+            self.try_from(sample())
+            better = self.points.best_value < before[0] or len(self._best_points()) > before[1]
+            fruitless = 0 if better else fruitless + 1
+            if fruitless >= patience:
+                break
+
+    def _try_atoms(self, outcome: Outcome) -> None:
+        atoms = extract_atoms(outcome.functional, outcome.layout, self.working.data)
+        if atoms is None:
+            return
+        found = [self.try_from(atom) for atom in atoms.points]
+        reached = [
+            incumbent.point
+            for atom, incumbent in zip(atoms.points, found, strict=True)
+            if incumbent
+            and incumbent.value - outcome.bound <= self._allowance(min(self.goal.gap, 1e-5))
+            and abs(self.working.from_user(incumbent.point) - atom).max() < 2e-2
+        ]
+        solved = outcome.solution.status is ConicStatus.SOLVED
+        if atoms.complete and solved and len(set(found)) == len(reached) == len(found):
+            self._all_minimizers = reached
+
+    def _refit(self) -> bool:
+        """Move to a frame that fits the best point, if the present one is far from it."""
+        best = next((found for found in self.points.found[:1] if found.converged), None)
+        if best is None or not self._refits_left:
+            return False
+        source, working = self.plain.source, self.working
+        slack = self.points.checker.excess(working.from_user(best.point))
+        active = [c.parts[0] for c, e in zip(source.constraints, slack, strict=True) if e > -1e-5]
+        frame = self.plain.refitted_frame(working.frame, best.point, active)
+        if not self._may_shift:
+            frame = replace(frame, centers={})
+        if not frame.is_far_from(working.frame, source.variables):
+            return False
+        _log.debug("rescaling around the best point")
+        self._refits_left -= 1
+        self.working = WorkingProblem.of(source, frame, tidy=self._tidy)
+        old, self.points = (
+            self.points,
+            Incumbents(self.plain, self.working, self.goal.polish, self.goal.accept),
+        )
+        self._proofs = [proof for proof in self._proofs if proof.safe]
+        self._all_minimizers = None
+        with self._timing("polish"):
+            for found in old.found[:20]:
+                self.points.try_from(self.working.from_user(found.point), self.deadline + 1)
+        return True
+
+    def record(self, outcome: Outcome, **adaptive: Any) -> None:
+        sign, layout, value = self.plain.source.sign, outcome.layout, self.value
+        seconds = Seconds(**{k: total - self._recorded[k] for k, total in self._seconds.items()})
+        self._recorded = dict(self._seconds)
+        latest = Round(
+            order=layout.order,
+            bound=sign * outcome.bound,
+            value=None if value is None else sign * value,
+            gap=self.gap,
+            status=outcome.solution.status.value,
+            solver=outcome.solution.solver,
+            description=layout.options.describe(),
+            largest_block=max((block.size for block in layout.blocks), default=0),
+            unknowns=len(outcome.assembly.program.cost),
+            iterations=outcome.solution.iterations,
+            seconds=seconds,
+            **adaptive,
+        )
+        self.history.append(latest)
+        _log.info("round %d: %s", len(self.history), latest)
+
+    def _floor(self) -> float:
+        terms = self.working.data.objective.terms
+        # Unscaled coefficients may be far larger than any value that the objective takes.
+        share = GAP_FLOOR if self.goal.scale else GAP_FLOOR**2
+        return max((share * abs(c) for m, c in terms.items() if m), default=1.0)
+
+    def _allowance(self, gap: float | None = None) -> float:
+        """The absolute difference that the relative gap allows."""
+        value = self.points.best_value if self.points.found else 0.0
+        return (self.goal.gap if gap is None else gap) * max(abs(value), self._floor())
+
+    def _credible_points(self) -> list[Incumbent]:
+        """A point well under a safe bound only seems feasible, by the tolerance of the check."""
+        safe = max((proof.bound for proof in self._proofs if proof.safe), default=-math.inf)
+        least = safe - self._allowance(max(self.goal.gap, 1e-6))
+        return [found for found in self.points.found if found.value >= least]
+
+    def _best_points(self) -> list[Incumbent]:
+        points = self._credible_points()
+        most = points[0].value + self._allowance(min(self.goal.gap, 1e-6)) if points else 0
+        return [found for found in points if found.value <= most]
+
+    @property
+    def value(self) -> float | None:
+        return next((found.value for found in self._credible_points()), None)
+
+    @property
+    def proof(self) -> Outcome | None:
+        """The best bound; a checked point overrules one that is not safe."""
+        most = math.inf if self.value is None else self.value + self._allowance(1e-6)
+        credible = [proof for proof in self._proofs if proof.safe or proof.bound <= most]
+        return max(credible, key=lambda proof: proof.bound, default=None)
+
+    @property
+    def bound(self) -> float:
+        return proof.bound if (proof := self.proof) else -math.inf
+
+    @property
+    def gap(self) -> float:
+        value = self.value
+        return (
+            math.inf if value is None else abs(value - self.bound) / max(abs(value), self._floor())
+        )
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.gap <= self.goal.gap
+
+    @property
+    def is_exhaustive(self) -> bool:
+        if self._all_minimizers is None or not self.is_optimal:
+            return False
+        return len(self._best_points()) == len(self._all_minimizers)
+
+    @property
+    def is_over(self) -> bool:
+        return self.is_optimal or self.bound == math.inf or self.seconds_left <= 0
+
+    def result(self) -> Result:
+        source, proof, points = self.plain.source, self.proof, self._best_points()
+        if self.working.symmetry.is_continuous and not self.is_exhaustive:
+            points = points[:1]
+        shown = proof or self.last
+        multipliers = next((p.multipliers for p in points[:1] if p.multipliers is not None), ())
+        status = self._status()
+        return Result(
+            status=status,
+            bound=source.sign * self.bound,
+            value=None if self.value is None else source.sign * self.value,
+            gap=self.gap,
+            order=shown.layout.order if shown else 0,
+            message=self._message(status, len(points)),
+            points=tuple(Point(source, found.point) for found in points),
+            exhaustive=self.is_exhaustive,
+            safe=bool(proof and proof.safe),
+            solver=shown.solution.solver if shown else self.goal.solver,
+            history=tuple(self.history),
+            seconds=Seconds(**self._seconds),
+            multipliers={
+                constraint: value if value.imag else value.real
+                for constraint, value in zip(
+                    source.constraints, map(complex, multipliers), strict=False
+                )
+            },
+            certificate=Certificate(proof) if proof else None,
+            relaxation=SolvedRelaxation(self.last) if self.last else None,
+        )
+
+    def _status(self) -> Status:
+        if self.value is not None:
+            return Status.OPTIMAL if self.is_optimal else Status.FEASIBLE
+        if self.bound == math.inf:
+            return Status.INFEASIBLE
+        return Status.BOUND_ONLY if self.bound > -math.inf else Status.UNKNOWN
+
+    def _message(self, status: Status, points: int) -> str:
+        proof = self.proof
+        order = f"order {proof.layout.order}" if proof else ""
+        found = "one point" if points == 1 else f"{points} points"
+        sentences = {
+            Status.OPTIMAL: f"{order} proves {found} globally optimal"
+            + (", and that there is no other." if self.is_exhaustive else "."),
+            Status.INFEASIBLE: f"{order} proves that no point is feasible.",
+            Status.FEASIBLE: "a feasible point was found, but "
+            + (f"{order} leaves a gap." if proof else "no finite bound."),
+            Status.BOUND_ONLY: f"{order} gives a bound, but no feasible point was found.",
+            Status.UNKNOWN: "neither a feasible point nor a finite bound was found.",
+        }
+        message = [sentences[status][0].upper() + sentences[status][1:]]
+        bounded = all(radius < math.inf for radius in self.working.radii.values())
+        if proof and not proof.safe:
+            message.append(
+                "The variables are not known to be bounded, "
+                "so this holds only to the solver's tolerance."
+            )
+        if status not in (Status.OPTIMAL, Status.INFEASIBLE):
+            if self._interrupted:
+                message.append("The solve was interrupted.")
+            elif self.seconds_left <= 0:
+                message.append("The time limit was reached: allow more time.")
+            else:
+                message.append(self.stopped or "Try a higher order.")
+            if not proof and not bounded:
+                message.append(
+                    "The problem may be unbounded; if it is not, add a ball with with_ball(radius)."
+                )
+        return " ".join(message)

@@ -1,0 +1,115 @@
+"""A polynomial optimization problem as plain data, and how the user's input becomes one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from polyopt.algebra.coefficient import Parametric, is_sympy
+from polyopt.algebra.constraint import Constraint
+from polyopt.algebra.from_sympy import SympyReader
+from polyopt.algebra.monomial import Letter, Monomial, variables_of
+from polyopt.algebra.polynomial import Polynomial, as_polynomial, real_valued
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemData:
+    """Minimize `objective` subject to `constraints`; the user's objective is `sign` times it.
+
+    Results are `reported` in the variables that the user first wrote. `aliases` gives those of
+    them that a transformation has replaced, in terms of the present `variables`.
+    """
+
+    objective: Polynomial
+    constraints: tuple[Constraint, ...]
+    variables: tuple[Letter, ...]
+    sign: int
+    reported: tuple[Letter, ...]
+    aliases: Mapping[Letter, Polynomial] = field(default_factory=dict)
+
+    def polynomials(self) -> Iterator[Polynomial]:
+        yield self.objective
+        for constraint in self.constraints:
+            yield from constraint.parts
+
+    def monomials(self) -> Iterator[Monomial]:
+        for polynomial in self.polynomials():
+            yield from polynomial.terms
+
+
+def flatten(items: Any) -> list[Any]:
+    """The constraints in arbitrarily nested lists."""
+    if isinstance(items, Iterable) and not isinstance(items, str | Polynomial):
+        return [constraint for item in items for constraint in flatten(item)]
+    return [items]
+
+
+def read_problem(objective: Any, sign: int, given: list[Any]) -> ProblemData:
+    """Check the user's input and convert its SymPy parts. Constraints keep their positions."""
+    for position, item in enumerate(given):
+        if isinstance(item, bool | np.bool_) or type(item).__name__.startswith("Boolean"):
+            raise TypeError(
+                f"constraint {position} is the constant {item}: it was evaluated before polyopt "
+                "saw it. With SymPy, write sympy.Eq(a, b) and not a == b, and leave out "
+                "constraints that a symbol's assumptions already decide"
+            )
+        if not isinstance(item, Constraint) and not is_sympy(item):
+            raise TypeError(f"constraint {position} is {item!r}, not a comparison (<=, >=, ==)")
+
+    constraints = given
+    if not is_sympy(objective):
+        objective = as_polynomial(objective)
+    if expressions := [item for item in (objective, *given) if is_sympy(item)]:
+        own = [item for item in (objective, *given) if not is_sympy(item)]
+        reader = SympyReader(letter for item in own for letter in item.letters)
+        reader.declare(symbol for item in expressions for symbol in item.free_symbols)
+        if is_sympy(objective):
+            objective = reader.polynomial(objective)
+        constraints = [reader.constraint(item) if is_sympy(item) else item for item in given]
+        constraints += reader.assumptions()
+
+    objective = real_valued(objective, "the objective")
+    variables = variables_of([objective.letters, *(c.letters for c in constraints)])
+    data = ProblemData(
+        objective if sign > 0 else -objective, tuple(constraints), variables, sign, variables
+    )
+    check_names(data)
+    _check_unlifted(data)
+    return data
+
+
+def parameters_of(data: ProblemData) -> set[Any]:
+    return {
+        symbol
+        for polynomial in data.polynomials()
+        for coefficient in polynomial.terms.values()
+        if type(coefficient) is Parametric
+        for symbol in coefficient.expression.free_symbols
+    }
+
+
+def check_names(data: ProblemData) -> None:
+    seen = {symbol.name: "a SymPy parameter" for symbol in parameters_of(data)}
+    for letter in sorted({*data.variables, *data.reported}):
+        if letter.name in seen:
+            raise ValueError(
+                f"{letter.name!r} names both a variable and {seen[letter.name]}. Results are "
+                "looked up by name, so create each variable once, or rename one"
+            )
+        seen[letter.name] = "another variable"
+
+
+def _check_unlifted(data: ProblemData) -> None:
+    if all(letter.is_lifted for letter in data.variables):
+        return
+    for monomial in data.monomials():
+        if len(monomial) > 1:
+            for letter in monomial:
+                if not letter.is_lifted:
+                    raise ValueError(
+                        f"the unlifted variable {letter} may enter only linearly, "
+                        f"not in {Polynomial({monomial: 1})}"
+                    )

@@ -1,0 +1,79 @@
+"""Equalities in disguise, and equalities that rewrite monomials."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from polyopt.algebra.constraint import Equality, Inequality
+from polyopt.algebra.monomial import ONE, Letter, Monomial
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.model.data import ProblemData
+
+
+def join_split_equalities(data: ProblemData) -> ProblemData:
+    """Turn g >= 0 and g <= 0 into g = 0, which solvers can see has no interior.
+
+    The second becomes the empty constraint 0 >= 0, so that positions do not change.
+    """
+    constraints = list(data.constraints)
+    seen: dict[frozenset[tuple[Monomial, complex]], int] = {}
+    for position, constraint in enumerate(data.constraints):
+        if (
+            isinstance(constraint, Inequality)
+            and constraint.letters
+            and not constraint.is_redundant
+        ):
+            terms = constraint.polynomial.terms
+            size = max(map(abs, terms.values()))
+            opposite = seen.pop(frozenset((m, -c / size) for m, c in terms.items()), None)
+            if opposite is None:
+                seen[frozenset((m, c / size) for m, c in terms.items())] = position
+            else:
+                constraints[opposite] = Equality(data.constraints[opposite].parts[0])
+                constraints[position] = Inequality(Polynomial())
+    return replace(data, constraints=tuple(constraints))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """x conj(x) = factor * x if `keeps_variable`, else x conj(x) = factor."""
+
+    constraint: int
+    factor: float
+    keeps_variable: bool
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Rewrites monomials by x^2 = x, x^2 = 1, |z|^2 = 1 and their multiples."""
+
+    rules: Mapping[Letter, Rule] = field(default_factory=dict)
+
+    def reduce(self, monomial: Monomial) -> tuple[float, Monomial]:
+        factor = 1.0
+        kept: list[Letter] = []
+        for letter in monomial:
+            rule = self.rules.get(letter.variable)
+            # In a sorted monomial the partner of a letter, if present, stands just before it.
+            if rule and kept and kept[-1] == letter.partner:
+                factor *= rule.factor
+                if not rule.keeps_variable:
+                    kept.pop()
+            else:
+                kept.append(letter)
+        return factor, tuple(kept)
+
+
+def reduction_of(data: ProblemData) -> Reduction:
+    rules: dict[Letter, Rule] = {}
+    for position, constraint in enumerate(data.constraints):
+        if isinstance(constraint, Equality) and len(constraint.letters) == 1:
+            (x,), terms = constraint.letters, constraint.polynomial.terms
+            square = (x, x.partner)
+            for other in (ONE, (x,)) if x.is_real else (ONE,):
+                if terms.keys() == {square, other} and not constraint.is_redundant:
+                    factor = -complex(terms[other]) / complex(terms[square])
+                    if not factor.imag and (other or factor.real > 0):
+                        rules.setdefault(x, Rule(position, factor.real, bool(other)))
+    return Reduction(rules)

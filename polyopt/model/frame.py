@@ -1,0 +1,180 @@
+"""Shifting and scaling the variables, so that the solver sees numbers of size 1.
+
+Moments of degree 8 in a variable of size 100 span sixteen digits, which no solver survives. A frame
+replaces each variable x by center + scale * x. Scales are powers of two and shifts are computed
+exactly, so the framed problem is the user's to the last digit.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from polyopt.algebra.coefficient import Coefficient, exact
+from polyopt.algebra.monomial import ONE, Letter
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.model.bounds import Box, radius
+from polyopt.model.data import ProblemData
+
+# A shift fills in lower-degree terms. With more variables than this it must earn that loss.
+_FEW = 12
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The variables that are shifted and those that are scaled; the rest are left alone."""
+
+    centers: Mapping[Letter, complex] = field(default_factory=dict)
+    scales: Mapping[Letter, float] = field(default_factory=dict)
+
+    def center(self, letter: Letter) -> complex:
+        return self.centers.get(letter, 0.0)
+
+    def scale(self, letter: Letter) -> float:
+        return self.scales.get(letter.variable, 1.0)
+
+    def rewrite(self, polynomial: Polynomial) -> Polynomial:
+        """A polynomial of the user's variables, in the framed ones and in floating point."""
+        if self.centers and (shifted := [x for x in polynomial.letters if x in self.centers]):
+            images = {x: Polynomial({(x,): 1, ONE: exact(self.centers[x])}) for x in shifted}
+            polynomial = polynomial.map_coefficients(exact).compose(images)
+        terms = polynomial.terms
+        if self.scales:
+            terms = {m: _as_float(c) * math.prod(map(self.scale, m)) for m, c in terms.items()}
+        elif all(type(c) in (float, complex) for c in terms.values()):
+            return polynomial
+        return Polynomial({m: _as_float(c) for m, c in terms.items()})
+
+    def undo(self, polynomial: Polynomial) -> Polynomial:
+        """A polynomial of the framed variables, in the user's."""
+        moved = [x for x in polynomial.letters if x in self.centers or x in self.scales]
+        images = {x: (Polynomial({(x,): 1}) - self.center(x)) / self.scale(x) for x in moved}
+        return polynomial.compose(images)
+
+    def apply(self, data: ProblemData) -> ProblemData:
+        constraints = []
+        for constraint in data.constraints:
+            parts = {part: self.rewrite(part) for part in constraint.parts}
+            unchanged = all(new is old for old, new in parts.items())
+            constraints.append(constraint if unchanged else constraint.map(parts.__getitem__))
+        return replace(data, objective=self.rewrite(data.objective), constraints=tuple(constraints))
+
+    def is_far_from(self, other: Frame, letters: Iterable[Letter]) -> bool:
+        return any(
+            not 1 / 6 < self.scale(x) / other.scale(x) < 6
+            or abs(self.center(x) - other.center(x)) > 6 * self.scale(x)
+            for x in letters
+        )
+
+
+def _as_float(coefficient: Coefficient) -> complex:
+    try:
+        number = complex(coefficient)
+    except OverflowError:
+        number = complex(math.inf)
+    if not cmath.isfinite(number):
+        raise ValueError("a coefficient is too large for floating point: rescale the problem")
+    return number if number.imag else number.real
+
+
+def frame_from_bounds(data: ProblemData, box: Box, movable: set[Letter]) -> Frame:
+    """Fit each variable's interval, or where it has none, balance the coefficients."""
+    centers: dict[Letter, complex] = {}
+    lengths = {}
+    for x, (low, high) in box.items():
+        if 0 < radius((low, high)) < math.inf:
+            middle, half = (low + high) / 2, (high - low) / 2
+            # An interval of no width gives no scale; its position does.
+            worth = half > 1e-6 * abs(middle) and abs(middle) > half * (
+                0.2 if len(box) <= _FEW else 4
+            )
+            if x in movable and worth:
+                centers[x], lengths[x] = middle, half
+            else:
+                lengths[x] = radius((low, high))
+    unbounded = [x for x in box if x not in lengths]
+    lengths |= _balanced_lengths(data.polynomials(), unbounded, lengths)
+    return _rounded(centers, lengths)
+
+
+def frame_around(
+    data: ProblemData,
+    frame: Frame,
+    box: Box,
+    point: Mapping[Letter, complex],
+    active: list[Polynomial],
+    movable: set[Letter],
+) -> Frame:
+    """Fit a local minimizer, for the variables whose bounds are absent or far too loose.
+
+    Around a minimizer, the distance at which the Taylor terms of each degree weigh alike is where
+    other minimizers may lie. `active` lists the constraints' polynomials that vanish there.
+    """
+    at_point = Frame({x: point[x] for x in data.variables if point[x]})
+    expansions = [
+        Polynomial({m: c for m, c in at_point.rewrite(p).terms.items() if len(m) >= least})
+        for p, least in [(data.objective, 2), *((p, 1) for p in active)]
+    ]
+    prior = {x: frame.scale(x) for x in data.variables}
+    natural = _balanced_lengths(expansions, list(data.variables), prior)
+    centers, lengths = dict(frame.centers), dict(prior)
+    for x in data.variables:
+        far = x in movable and abs(point[x]) > 4 * natural[x]
+        length = natural[x] if far else max(natural[x], abs(point[x]))
+        if radius(box[x]) == math.inf or length < prior[x] / 12:
+            centers[x] = point[x] if far else 0.0
+            lengths[x] = min(max(length, 1e-4 * prior[x]), max(prior[x], 4 * abs(point[x])))
+    return _rounded(centers, lengths)
+
+
+def _balanced_lengths(
+    polynomials: Iterable[Polynomial], free: list[Letter], given: Mapping[Letter, float]
+) -> dict[Letter, float]:
+    """Lengths for the `free` variables that make each polynomial's terms most alike in size.
+
+    This is least squares on the logarithms. A length that the coefficients do not decide stays
+    as `given`, or 1.
+    """
+    if not free:
+        return {}
+    from scipy.sparse.linalg import lsqr
+
+    place = {x: k for k, x in enumerate(free)}
+    rows: list[int] = []
+    columns: list[int] = []
+    sizes: list[float] = []
+    count = len(free)
+    for polynomial in polynomials:
+        if len(polynomial.terms) < 2 or place.keys().isdisjoint(polynomial.letters):
+            continue
+        for monomial, coefficient in polynomial.terms.items():
+            entries = [count, *(place[x.variable] for x in monomial if x.variable in place)]
+            rows += [len(sizes)] * len(entries)
+            columns += entries
+            known = sum(math.log2(given.get(x.variable, 1.0)) for x in monomial)
+            sizes.append(math.log2(abs(coefficient)) + known)
+        count += 1
+    change = np.zeros(count)
+    if sizes:
+        system = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(sizes), count))
+        # Heavy columns let each polynomial's own factor absorb all that it can, at no cost.
+        system = system @ sparse.diags_array(np.where(np.arange(count) < len(free), 1.0, 1e3))
+        change = lsqr(system, -np.array(sizes), atol=1e-12, btol=1e-12, iter_lim=500)[0]
+    return {
+        x: given.get(x, 1.0) * 2 ** float(np.clip(change[k], -100, 100)) for x, k in place.items()
+    }
+
+
+def _rounded(centers: Mapping[Letter, complex], lengths: Mapping[Letter, float]) -> Frame:
+    scales = {x: 2.0 ** round(math.log2(length)) for x, length in lengths.items()}
+    short = {}
+    for x, center in centers.items():
+        step = scales[x] / 16
+        real, imag = round(center.real / step) * step, round(center.imag / step) * step
+        short[x] = complex(real, imag) if imag else real
+    return Frame({x: c for x, c in short.items() if c}, {x: s for x, s in scales.items() if s != 1})

@@ -1,0 +1,225 @@
+"""A problem as users hold it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.constraint import Constraint
+from polyopt.algebra.polynomial import Polynomial, Variable, variable
+from polyopt.hierarchy.climb import climb
+from polyopt.hierarchy.goal import Goal, check_order
+from polyopt.hierarchy.search import Search
+from polyopt.model import transform
+from polyopt.model.data import ProblemData, flatten, read_problem
+from polyopt.model.frame import Frame
+from polyopt.model.working import WorkingProblem
+from polyopt.relaxation.forms import least_order, order_of
+from polyopt.relaxation.options import Options
+from polyopt.relaxed import Relaxation
+from polyopt.solution.point import Point
+from polyopt.solution.result import Result
+
+
+class Problem:
+    """Minimize or maximize a polynomial subject to polynomial constraints.
+
+    Parameters
+    ----------
+    minimize, maximize
+        A real-valued `Polynomial` or SymPy expression. Give one of the two, or neither to look
+        for any feasible point.
+    subject_to
+        Constraints or SymPy relations, in lists that may be nested.
+
+    Examples
+    --------
+    >>> import polyopt as po
+    >>> x, y = po.real_variables("x y")
+    >>> result = po.Problem(maximize=x * y, subject_to=[x**2 + 4 * y**2 <= 8]).solve()
+    >>> print(result.status, round(result.value, 6), len(result.points), result.exhaustive)
+    optimal 2.0 2 True
+    """
+
+    def __init__(self, *, minimize: Any = None, maximize: Any = None, subject_to: Any = ()) -> None:
+        if minimize is not None and maximize is not None:
+            raise TypeError("give minimize or maximize, not both")
+        sign, objective = (1, minimize) if maximize is None else (-1, maximize)
+        self._given = flatten(subject_to)
+        self._data = read_problem(0 if objective is None else objective, sign, self._given)
+
+    def _derived(self, data: ProblemData, *, same_positions: bool = True) -> Problem:
+        problem = object.__new__(Problem)
+        problem._data, problem._given = data, self._given if same_positions else []
+        return problem
+
+    @property
+    def objective(self) -> Polynomial:
+        return self._data.objective if self._data.sign > 0 else -self._data.objective
+
+    @property
+    def sense(self) -> str:
+        """Either "minimize" or "maximize"."""
+        return "minimize" if self._data.sign > 0 else "maximize"
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return self._data.constraints
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The variables that occur, in their order of creation."""
+        return tuple(map(variable, self._data.variables))
+
+    @property
+    def least_order(self) -> int:
+        """The lowest order at which the problem can be relaxed."""
+        return least_order(self._data)
+
+    def with_ball(self, radius: Any) -> Problem:
+        """Add the constraint that the norm of the lifted variables is at most `radius`."""
+        return self._derived(transform.with_ball(self._data, radius))
+
+    def with_sphere(self, radius: Any, slack: str = "free") -> Problem:
+        """Add a slack variable s and the constraint |z|^2 + |s|^2 = radius^2.
+
+        It describes the same set as a ball, and makes the complex hierarchy converge. The `slack`
+        is "free", or "real" and nonnegative. Results leave it out.
+        """
+        return self._derived(transform.with_sphere(self._data, radius, slack))
+
+    def to_real(self) -> Problem:
+        """Write each complex z as z_re + i z_im. Results still give z."""
+        data = transform.to_real(self._data)
+        return self._derived(data, same_positions=len(data.constraints) == len(self.constraints))
+
+    def subs(self, values: Mapping[Any, Any]) -> Problem:
+        """Give values to SymPy parameters in the coefficients."""
+        if not all(map(is_sympy, values)):
+            raise TypeError("Problem.subs gives values to SymPy parameters, not to variables")
+        constraints = tuple(c.map(lambda p: p.subs(values)) for c in self.constraints)
+        objective = self._data.objective.subs(values)
+        return self._derived(replace(self._data, objective=objective, constraints=constraints))
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {c: k for listed in (self._given, self.constraints) for k, c in enumerate(listed)}
+
+    def _position(self, constraint: Any) -> int:
+        if isinstance(constraint, int):
+            return range(len(self.constraints))[constraint]
+        if constraint not in self._positions:
+            raise ValueError(
+                f"{constraint} is not one of this problem's constraints: pass the very object "
+                "that was given to it, or an item of problem.constraints"
+            )
+        return self._positions[constraint]
+
+    def relax(
+        self,
+        order: int | None = None,
+        *,
+        orders: Mapping[Any, int] | None = None,
+        sparse: bool = False,
+        symmetry: bool = False,
+        eliminate: bool = False,
+        enclose: str | None = None,
+    ) -> Relaxation:
+        """The moment relaxation of an order: by default the textbook one, with nothing added.
+
+        Parameters
+        ----------
+        order
+            By default the least possible.
+        orders
+            Higher orders for some constraints. It implies `sparse`.
+        sparse
+            One moment matrix for each clique of a chordal extension of the variables' graph.
+        symmetry
+            Split the blocks by the problem's phase and sign symmetries; the bound stays.
+        eliminate
+            Impose every multiple of an equality that fits, and drop from the bases the monomials
+            that this makes dependent, which restores an interior.
+        enclose
+            "ball" or "sphere": put one around each clique, with the radius that the constraints
+            imply.
+        """
+        data = self._data
+        options = Options(
+            order=1,
+            sparse=sparse or bool(orders),
+            symmetry=symmetry,
+            eliminate=eliminate,
+            enclose=enclose,
+        )
+        own = {
+            (position := self._position(constraint)): check_order(
+                value, max(1, order_of(data.constraints[position].parts, options.conjugates))
+            )
+            for constraint, value in (orders or {}).items()
+        }
+        others = tuple(c for k, c in enumerate(data.constraints) if k not in own)
+        least = least_order(replace(data, constraints=others), options.conjugates)
+        options = replace(
+            options, order=check_order(least if order is None else order, least), orders=own
+        )
+        if enclose not in (None, "ball", "sphere"):
+            raise ValueError(f'enclose is "ball" or "sphere", not {enclose!r}')
+        if enclose:
+            radii = WorkingProblem.of(data, Frame()).radii
+            if loose := [x.name for x in data.variables if x.is_lifted and radii[x] == math.inf]:
+                raise ValueError(
+                    f"a {enclose} needs bounded variables, and no bound on {loose[0]} was found"
+                )
+        return Relaxation(data, options, self._position)
+
+    def solve(
+        self,
+        *,
+        max_order: int | None = None,
+        gap: float = 1e-6,
+        time_limit: float | None = None,
+        solver: str = "auto",
+        polish: bool = True,
+        scale: bool = True,
+        accept: Callable[[Point], bool] | None = None,
+    ) -> Result:
+        """Climb the hierarchy until a checked point meets the bound, or a limit is reached.
+
+        Parameters
+        ----------
+        max_order
+            The highest order to try; by default 6 above the least.
+        gap
+            The relative difference between value and bound that counts as optimal.
+        time_limit
+            In seconds. It, and Ctrl-C, give back the best result so far. With neither this nor
+            `max_order`, the climb stops before a relaxation that would take over half a minute.
+        solver
+            "auto", "native", "picos", or "picos:NAME" for any solver that PICOS drives.
+        polish
+            False skips the local solver, so points come from the moments alone.
+        scale
+            False leaves the variables as they are, for a problem already in good units.
+        accept
+            A further test that a point must pass, such as a tolerance in physical units.
+        """
+        goal = Goal(gap, time_limit, solver, polish, scale, accept)
+        if max_order is not None:
+            check_order(max_order, self.least_order, "max_order")
+        search = Search(self._data, goal)
+        with search.surviving_interrupts():
+            climb(search, max_order)
+        return search.result()
+
+    def __repr__(self) -> str:
+        lines = [f"{self.sense:10} {self.objective}"]
+        for position, constraint in enumerate(self.constraints[:12]):
+            lines.append(f"{'' if position else 'subject to':10} {constraint}")
+        if len(self.constraints) > 12:
+            lines.append(f"{'':10} ... and {len(self.constraints) - 12:,} more constraints")
+        return "\n".join(lines)

@@ -1,0 +1,150 @@
+"""From a layout to a conic program, with one real unknown for each independent part of a moment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from polyopt.algebra.monomial import Letter, Monomial, conjugate
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.conic.program import Array, Complexes, ConicProgram, Floats, Integers
+from polyopt.relaxation.layout import Block, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """A program, and what its unknowns and equations mean.
+
+    ``L(m)`` is row ``monomials[m]`` of ``moment_map @ [1, y]``. The program's equations are the
+    real parts of the layout's and then their imaginary parts, less those that are empty.
+    """
+
+    program: ConicProgram
+    monomials: Mapping[Monomial, int]
+    moment_map: sparse.csr_array
+    unknown_monomials: list[Monomial]
+    kept_equations: Array
+
+    def moments(self, unknowns: Floats) -> Complexes:
+        moments: Complexes = self.moment_map @ np.concatenate([[1.0], unknowns])
+        return moments
+
+    def complex_multipliers(self, multipliers: Floats) -> Complexes:
+        """The t for which Re(t L(h m)) is each equation's term in the dual identity."""
+        parts = np.zeros(len(self.kept_equations))
+        parts[self.kept_equations] = multipliers
+        real, imag = parts.reshape(2, -1)
+        return real - 1j * imag
+
+
+def block_entries(block: Block) -> Iterator[tuple[Polynomial, Monomial]]:
+    """The upper triangle, row by row: each entry is L(polynomial * unsorted monomial)."""
+    rows = [(i, u) for i in range(len(block.matrix)) for u in block.basis]
+    for number, (i, u) in enumerate(rows):
+        left, polynomials = conjugate(u), block.matrix[i]
+        for j, v in rows[number:]:
+            yield polynomials[j], left + v
+
+
+class _Rows:
+    """Linear forms in the moments, gathered row by row."""
+
+    def __init__(self) -> None:
+        self.monomials: dict[Monomial, int] = {}
+        self.columns: list[int] = []
+        self.values: list[complex] = []
+        self.ends = [0]
+
+    def add(self, polynomial: Polynomial, factor: Monomial) -> None:
+        monomials, terms = self.monomials, polynomial.terms
+        for monomial in terms:
+            product = tuple(sorted(monomial + factor)) if factor else monomial
+            self.columns.append(monomials.setdefault(product, len(monomials)))
+        self.values += terms.values()
+        self.ends.append(len(self.columns))
+
+    def matrix(self) -> sparse.csr_array:
+        return sparse.csr_array(
+            (np.array(self.values, complex), self.columns, self.ends),
+            shape=(len(self.ends) - 1, len(self.monomials)),
+        )
+
+
+def assemble(layout: Layout, radii: Mapping[Letter, float]) -> Assembly:
+    rows = _Rows()
+    rows.add(layout.objective, ())
+    for block in layout.blocks:
+        for polynomial, factor in block_entries(block):
+            rows.add(polynomial, factor)
+    block_end = len(rows.ends) - 1
+    for equation in layout.equations:
+        for multiplier in equation.multipliers:
+            rows.add(equation.polynomial, multiplier)
+
+    moment_map, unknown_monomials = _moment_map(rows.monomials, layout)
+    coefficients = rows.matrix()
+    forms = coefficients @ moment_map
+    if layout.reduction.rules:
+        # Terms that a rule makes cancel must not leave a rounding error, to be scaled up later.
+        forms = sparse.csr_array(
+            forms.multiply(abs(forms) > 1e-14 * (abs(coefficients) @ abs(moment_map)))
+        )
+    constant, linear = forms[:, [0]].toarray().ravel(), forms[:, 1:]
+
+    equations = sparse.vstack([linear[block_end:].real, linear[block_end:].imag], format="csr")
+    equations.eliminate_zeros()
+    sides = np.concatenate([constant[block_end:].real, constant[block_end:].imag])
+    kept = (np.diff(equations.indptr) > 0) | (sides != 0)
+    matrix = linear[1:block_end]
+    matrix.eliminate_zeros()
+    sizes: Integers = np.array([block.size for block in layout.blocks], np.intp)
+    program = ConicProgram(
+        cost=linear[[0]].toarray().ravel().real.copy(),
+        offset=float(constant[0].real),
+        sizes=sizes,
+        matrix=matrix,
+        constant=constant[1:block_end],
+        equation_matrix=equations[kept],
+        equation_constant=sides[kept],
+        limits=monomial_limits(unknown_monomials, radii),
+    )
+    return Assembly(program, rows.monomials, moment_map, unknown_monomials, kept)
+
+
+def monomial_limits(monomials: list[Monomial], radii: Mapping[Letter, float]) -> Floats:
+    limits = np.array([math.prod([radii[x.variable] for x in m]) for m in monomials], float)
+    return np.nan_to_num(limits, nan=0.0, posinf=np.inf)  # NaN is a variable fixed at 0 times any
+
+
+def _moment_map(
+    monomials: Mapping[Monomial, int], layout: Layout
+) -> tuple[sparse.csr_array, list[Monomial]]:
+    """L(m) and L(conj m) are conjugates, so they share a real and an imaginary unknown."""
+    reduction, real_moments = layout.reduction, layout.options.real_moments
+    unknowns: list[Monomial] = []
+    places: dict[Monomial, tuple[int, int]] = {(): (0, 0)}
+    columns: list[int] = []
+    values: list[complex] = []
+    ends = [0]
+    for monomial in monomials:
+        factor, monomial = reduction.reduce(monomial) if reduction.rules else (1.0, monomial)
+        if monomial not in places:
+            mirror = conjugate(monomial)
+            sign = int(mirror != monomial and not real_moments)
+            places[mirror] = len(unknowns) + 1, -sign
+            places[monomial] = len(unknowns) + 1, sign
+            unknowns += [monomial] * (1 + sign)
+        column, sign = places[monomial]
+        if sign:
+            columns += column, column + 1
+            values += factor, factor * sign * 1j
+        else:
+            columns.append(column)
+            values.append(factor)
+        ends.append(len(columns))
+    shape = len(monomials), len(unknowns) + 1
+    return sparse.csr_array((np.array(values, complex), columns, ends), shape=shape), unknowns

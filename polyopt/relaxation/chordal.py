@@ -1,0 +1,86 @@
+"""Chordal extensions and their maximal cliques."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+Node = TypeVar("Node", bound=int)
+
+
+def maximal_cliques(
+    nodes: Iterable[Node], groups: Iterable[Sequence[Node]]
+) -> list[tuple[Node, ...]]:
+    """The cliques of a chordal extension of the graph that joins all nodes of each group.
+
+    Each clique meets the earlier ones inside one of them (the running intersection property).
+    Nodes are eliminated by least fill, which gives smaller cliques on networks than least degree.
+    NetworkX's treewidth_min_fill_in does the same in time quadratic in the number of nodes.
+    """
+    neighbours: dict[Node, set[Node]] = {node: set() for node in nodes}
+    for group in groups:
+        for node in group:
+            neighbours[node].update(group)
+    for node, others in neighbours.items():
+        others.discard(node)
+
+    def priority(node: Node) -> tuple[int, int, Node]:
+        others = neighbours[node]
+        links = sum([len(others & neighbours[other]) for other in others])
+        return len(others) * (len(others) - 1) - links, len(others), node
+
+    current = {node: priority(node) for node in neighbours}
+    heap = sorted(current.values())
+    eliminated: list[tuple[Node, set[Node]]] = []
+    while heap:
+        entry = heapq.heappop(heap)
+        fill, degree, node = entry
+        if current.get(node) != entry:
+            continue
+        del current[node]
+        others = neighbours.pop(node)
+        eliminated.append((node, others))
+        for other in others:
+            neighbours[other] |= others
+            neighbours[other] -= {node, other}
+        for other in others:
+            if not fill and len(neighbours[other]) < degree:
+                current[other] = 0, degree - 1, other  # it lies in this clique alone
+            else:
+                current[other] = priority(other)
+            heapq.heappush(heap, current[other])
+
+    # Backwards, each node either extends the clique that is exactly its neighbours or starts one.
+    cliques: list[set[Node]] = []
+    home: dict[Node, int] = {}
+    time = {node: k for k, (node, _) in enumerate(eliminated)}
+    for node, others in reversed(eliminated):
+        parent = home[min(others, key=time.__getitem__)] if others else None
+        if parent is None or len(cliques[parent]) != len(others):
+            parent = len(cliques)
+            cliques.append(set(others))
+        cliques[parent].add(node)
+        home[node] = parent
+    return [tuple(sorted(clique)) for clique in cliques]
+
+
+def merge_cliques(cliques: list[tuple[Node, ...]]) -> list[tuple[Node, ...]]:
+    """Merge a clique into its parent where one block costs the solver less than the two."""
+
+    def cost(size: int) -> float:
+        return size**4 + 60.0 * size**2
+
+    merged: list[set[Node]] = []
+    first_seen: dict[Node, int] = {}
+    for clique in cliques:
+        parent = max((first_seen[node] for node in clique if node in first_seen), default=None)
+        if parent is None or cost(len(merged[parent].union(clique))) > 0.8 * (
+            cost(len(merged[parent])) + cost(len(clique))
+        ):
+            parent = len(merged)
+            merged.append(set())
+        merged[parent].update(clique)
+        for node in clique:
+            first_seen.setdefault(node, parent)
+    return [tuple(sorted(clique)) for clique in merged]

@@ -1,0 +1,87 @@
+"""What a relaxation will cost, estimated before it is built."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+
+from polyopt.algebra.monomial import variables_of
+from polyopt.relaxation.cliques import CliqueIndex
+from polyopt.relaxation.layout import Layout
+
+LONGEST_BASIS = 20_000
+_WAY_OUT = "Try a lower order, or the options sparse, symmetry or term_sparsity of relax()"
+
+
+class TooLargeError(ValueError):
+    """A relaxation would not fit in memory."""
+
+
+@dataclass(frozen=True)
+class Size:
+    """Rough figures for the native engine; `seconds` is for one core of a desktop computer."""
+
+    unknowns: int
+    bytes: float
+    seconds: float
+
+
+def refuse_long_basis(length: int, letters: int, degree: int) -> None:
+    if length > LONGEST_BASIS:
+        raise TooLargeError(
+            f"the relaxation is too large: order {degree} in {letters} variables needs a moment "
+            f"matrix of {length:,} rows, and the limit is {LONGEST_BASIS:,}. {_WAY_OUT}"
+        )
+
+
+def estimate_size(layout: Layout) -> Size:
+    """The Schur complement is dense in the moments of each clique, which decides the cost."""
+    cliques = layout.plan.cliques
+    index = CliqueIndex(clique.variables for clique in cliques)
+    entries: dict[int, float] = defaultdict(float)
+    largest = dense = data = 0.0
+    for block in layout.blocks:
+        terms = sum(len(entry.terms) for row in block.matrix for entry in row)
+        data += terms * len(block.basis) ** 2
+        if block.constraint is None and len(block.basis) > 8 and not block.power:
+            degree = max(map(len, block.basis))
+            covering = index.covering(variables_of(block.basis))
+            entries[min(covering, key=lambda k: abs(cliques[k].order - degree))] += block.size**2
+    counts = []
+    for number, count in entries.items():
+        variables, order = cliques[number].variables, cliques[number].order
+        real = sum(x.is_real for x in variables)
+        letters = 2 * len(variables) - real
+        if layout.options.conjugates or letters == real:
+            # In a Hankel matrix many entries share a moment.
+            count *= (
+                math.comb(letters + 2 * order, letters) / math.comb(letters + order, order) ** 2
+            )
+        elif real:
+            count *= math.comb(real + 2 * order, real) / math.comb(real + order, order) ** 2 * 2
+        counts.append(count / 2 if layout.options.real_moments and letters > real else count)
+    for count in counts:
+        largest, dense = max(largest, count), dense + count**2
+    seconds = 25 * (sum(c**3 for c in counts) / 1.5e11 + 2e-8 * dense + 4e-7 * data)
+    return Size(int(max(largest, sum(counts))), 24 * dense + 150 * data, seconds)
+
+
+def refuse_if_too_large(layout: Layout) -> None:
+    size, available = estimate_size(layout), _memory()
+    if size.bytes > available:
+        raise TooLargeError(
+            f"the relaxation is too large: its {size.unknowns:,} moments or so, in blocks of up to "
+            f"{max(block.size for block in layout.blocks):,} rows, need about "
+            f"{size.bytes / 1e9:,.0f} GB, and the limit here is {available / 1e9:.0f} GB. "
+            + _WAY_OUT
+        )
+
+
+def _memory() -> float:
+    """Half of the machine's memory."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+    except (AttributeError, ValueError):  # Windows
+        return 8e9

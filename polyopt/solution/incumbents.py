@@ -1,0 +1,135 @@
+"""The checked points found so far."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from polyopt.conic.program import Complexes
+from polyopt.model.working import WorkingProblem
+from polyopt.solution.check import Checker
+from polyopt.solution.extraction import MOST_POINTS
+from polyopt.solution.point import Point
+from polyopt.solution.polish import LocalSolver
+
+# Points nearer than this, in the frame, are one point.
+_SAME = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """A checked point, in the user's coordinates."""
+
+    point: Complexes
+    value: float
+    converged: bool = False
+    multipliers: Complexes | None = None
+
+
+class Incumbents:
+    """Polishes candidates, checks them, and keeps the distinct ones, best first.
+
+    Parameters
+    ----------
+    plain
+        The problem in the user's own coordinates, on which every point is checked too.
+    accept
+        A client's further test of a point.
+    """
+
+    def __init__(
+        self,
+        plain: WorkingProblem,
+        working: WorkingProblem,
+        polish: bool,
+        accept: Callable[[Point], bool] | None,
+    ) -> None:
+        self.plain, self.working = plain, working
+        self._polish, self._accept = polish and bool(plain.data.variables), accept
+        self.found: list[Incumbent] = []
+
+    @cached_property
+    def _local(self) -> LocalSolver:
+        return LocalSolver(self.working.data)
+
+    @cached_property
+    def checker(self) -> Checker:
+        return Checker(self.working.data)
+
+    @cached_property
+    def _plain_checker(self) -> Checker | None:
+        # Scaling alone changes no relative error, but a shift does.
+        return Checker(self.plain.data) if self.working.frame.centers else None
+
+    @property
+    def best_value(self) -> float:
+        return self.found[0].value if self.found else math.inf
+
+    def try_from(self, start: Complexes, deadline: float) -> Incumbent | None:
+        """Polish a framed point; return the checked point that it leads to, if any."""
+        if not np.isfinite(start).all():
+            return None
+        if self._polish:
+            local = self._local.solve(start, deadline)
+            # Where gradients vanish on the constraints, Ipopt only creeps towards zero.
+            for point in (local.point, np.where(abs(local.point) < 1e-3, 0, local.point)):
+                if checked := self._checked(point):
+                    multipliers = local.multipliers if local.converged else None
+                    return self._keep(
+                        replace(checked, converged=local.converged, multipliers=multipliers)
+                    )
+        checked = self._checked(start)
+        return self._keep(checked) if checked else None
+
+    def add_images(self, most_value: float, conjugates_too: bool) -> bool:
+        """Add what the problem's symmetries make of the best points; False if there is no room."""
+        working = self.working
+        count = 1 if len(working.data.variables) > 200 else MOST_POINTS
+        rotations = list(itertools.islice(working.symmetry.rotations(), count))
+        if working.symmetry.is_continuous:
+            return True
+        for incumbent in [found for found in self.found if found.value <= most_value]:
+            point = working.from_user(incumbent.point)
+            for mirror, rotation in itertools.product(
+                (point, point.conj())[: 1 + conjugates_too], rotations
+            ):
+                if len(self.found) >= MOST_POINTS:
+                    return False
+                if not self._near(mirror * rotation) and (
+                    checked := self._checked(mirror * rotation)
+                ):
+                    self._keep(replace(checked, converged=incumbent.converged))
+        return True
+
+    def _checked(self, point: Complexes) -> Incumbent | None:
+        working = self.working
+        point = np.where([x.is_real for x in working.data.variables], point.real, point) + 0j
+        if not self.checker.accepts(point):
+            return None
+        coordinates = working.to_user(point)
+        if self._plain_checker and not self._plain_checker.accepts(coordinates, working.scales):
+            return None
+        if self._accept and not self._accept(Point(working.source, coordinates)):
+            return None
+        return Incumbent(coordinates, self.checker.objective(point))
+
+    def _near(self, point: Complexes) -> Incumbent | None:
+        if not self.found:
+            return None
+        others = self.working.from_user(np.array([found.point for found in self.found]))
+        distance = abs(others - point).max(axis=1, initial=0)
+        return self.found[int(distance.argmin())] if distance.min() < _SAME else None
+
+    def _keep(self, new: Incumbent) -> Incumbent:
+        if old := self._near(self.working.from_user(new.point)):
+            # An unpolished point may gain a little by using up the tolerance: prefer the other.
+            if (not old.converged, old.value) <= (not new.converged, new.value):
+                return old
+            self.found.remove(old)
+        self.found = sorted([*self.found, new], key=lambda found: found.value)[:MOST_POINTS]
+        return new

@@ -1,0 +1,116 @@
+"""Ipopt through CasADi: quiet, on a deadline, and open to Ctrl-C."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polyopt.conic.program import Floats
+
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_HOPELESS = ("Diverging_Iterates", "Infeasible_Problem_Detected", "User_Requested_Stop")
+
+_OPTIONS = {
+    "print_time": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "show_eval_warnings": False,
+    "ipopt": {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": 1e-10,
+        "constr_viol_tol": 1e-11,
+        "acceptable_tol": 1e-7,
+        "acceptable_constr_viol_tol": 1e-10,
+        "acceptable_iter": 5,
+        "max_iter": 300,
+        "bound_relax_factor": 0.0,
+        "diverging_iterates_tol": 1e9,
+        "nlp_scaling_method": "none",
+        # The start is usually close to a minimizer: do not push it far from the boundary.
+        "mu_init": 1e-5,
+        "slack_bound_push": 1e-5,
+        "slack_bound_frac": 1e-5,
+        "mumps_pivot_order": 0,
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    point: Floats
+    multipliers: Floats
+    converged: bool
+    hopeless: bool
+
+
+class Ipopt:
+    def __init__(self, unknowns: Any, objective: Any, constraints: Any) -> None:
+        import casadi
+
+        self._stop = _stop_callback(unknowns.shape[0], constraints.shape[0])
+        self._solver = casadi.nlpsol(
+            "polish",
+            "ipopt",
+            {"x": unknowns, "f": casadi.densify(objective), "g": casadi.densify(constraints)},
+            {**_OPTIONS, "iteration_callback": self._stop},
+        )
+
+    def run(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Run:
+        self._stop.deadline = deadline
+        with self._deferring_interrupts():
+            found = self._solver(x0=start, lbg=lower, ubg=upper)
+        status = self._solver.stats()["return_status"]
+        point, multipliers = np.array(found["x"]).ravel(), -np.array(found["lam_g"]).ravel()
+        return Run(point, multipliers, status in _CONVERGED, status in _HOPELESS)
+
+    @contextlib.contextmanager
+    def _deferring_interrupts(self) -> Iterator[None]:
+        """CasADi would swallow a KeyboardInterrupt, so stop Ipopt first and raise it afterwards."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self._stop, "deadline", -math.inf))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self._stop.deadline == -math.inf:
+            raise KeyboardInterrupt
+
+
+def _stop_callback(unknowns: int, constraints: int) -> Any:
+    """Ipopt asks this object, at each iteration, whether to stop."""
+    import casadi
+
+    lengths = {"x": unknowns, "lam_x": unknowns, "g": constraints, "lam_g": constraints, "f": 1}
+
+    class Deadline(casadi.Callback):
+        deadline = math.inf
+
+        def get_n_in(self) -> int:
+            return int(casadi.nlpsol_n_out())
+
+        def get_sparsity_in(self, index: int) -> Any:
+            length = lengths.get(casadi.nlpsol_out(index), 0)
+            return casadi.Sparsity.dense(length, int(length > 0))
+
+        def has_eval_buffer(self) -> bool:
+            return True
+
+        def eval_buffer(self, _: Any, results: Any) -> int:
+            np.frombuffer(results[0])[0] = time.monotonic() > self.deadline
+            return 0
+
+    callback = Deadline()
+    callback.construct("deadline", {})
+    return callback

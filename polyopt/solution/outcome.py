@@ -1,0 +1,111 @@
+"""Solving one relaxation, and judging what its dual solution proves."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from polyopt.conic.duality import dual_value
+from polyopt.conic.program import ConicSolution, ConicStatus, Settings
+from polyopt.conic.solvers import solve_conic
+from polyopt.model.working import WorkingProblem
+from polyopt.relaxation.assemble import Assembly, assemble
+from polyopt.relaxation.build import lay_out
+from polyopt.relaxation.layout import Layout
+from polyopt.relaxation.options import Options
+from polyopt.relaxation.size import refuse_if_too_large
+from polyopt.solution.approximate import SecondMoments
+from polyopt.solution.moments import Functional
+
+# Without bounds on the variables, a solution counts only if its moments stay under this. Many
+# unbounded relaxations have no improving ray, and solvers call them solved at some huge value.
+_MODERATE = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A solved relaxation of a working problem.
+
+    `bound` is minus infinity if nothing is proved, and plus infinity for an infeasible problem.
+    It is `safe` if it allows for the solver's error, whatever that was.
+    """
+
+    working: WorkingProblem
+    layout: Layout
+    assembly: Assembly
+    solution: ConicSolution
+    bound: float
+    safe: bool
+    build_seconds: float
+    solve_seconds: float
+
+    @cached_property
+    def functional(self) -> Functional:
+        assembly, layout = self.assembly, self.layout
+        values = dict(
+            zip(assembly.monomials, assembly.moments(self.solution.unknowns).tolist(), strict=True)
+        )
+        if layout.reduction.rules:
+            for monomial, value in list(values.items()):
+                factor, reduced = layout.reduction.reduce(monomial)
+                values[reduced] = value / factor
+        symmetry = self.working.symmetry if layout.options.symmetry else None
+        return Functional(values, layout.reduction, symmetry)
+
+    @cached_property
+    def second_moments(self) -> SecondMoments:
+        working = self.working
+        tree = self.layout.plan.tree
+        return SecondMoments(self.functional, working.data.variables, tree, working.symmetry)
+
+
+def lay_out_working(working: WorkingProblem, options: Options) -> Layout:
+    symmetry = working.symmetry if options.symmetry else None
+    return lay_out(working.data, options, symmetry, working.radii if options.enclose else {})
+
+
+def solve_layout(
+    working: WorkingProblem, layout: Layout, solver: str, settings: Settings
+) -> Outcome:
+    start = time.perf_counter()
+    refuse_if_too_large(layout)
+    assembly = assemble(layout, working.radii)
+    built = time.perf_counter()
+    solution, bound, safe = _judged(assembly, solve_conic(assembly.program, solver, settings))
+    unproved = solution.status is ConicStatus.STALLED and not solution.interrupted
+    if unproved and solver == "auto" and solution.solver != "native":
+        solution, bound, safe = _judged(assembly, solve_conic(assembly.program, "native", settings))
+    seconds = built - start, time.perf_counter() - built
+    return Outcome(working, layout, assembly, solution, bound, safe, *seconds)
+
+
+def _judged(assembly: Assembly, solution: ConicSolution) -> tuple[ConicSolution, float, bool]:
+    program = assembly.program
+    bounded = np.isfinite(program.limits)
+    degrees = np.array([len(monomial) for monomial in assembly.unknown_monomials], float)
+    if solution.status is ConicStatus.UNBOUNDED or not np.isfinite(solution.duals).all():
+        return solution, -math.inf, False
+    if solution.status is ConicStatus.INFEASIBLE:
+        # An unbounded variable is ruled out up to 100 times its scale, as far as digits allow.
+        limits = np.where(bounded, program.limits, np.minimum(100**degrees, 1e10))
+        if dual_value(program, solution, ray=True).corrected(limits) > 0:
+            return solution, math.inf, bool(bounded.all())
+        return replace(solution, status=ConicStatus.STALLED), -math.inf, False
+
+    dual = dual_value(program, solution)
+    if bounded.all():
+        return solution, dual.corrected(program.limits), True
+    magnitudes = np.nan_to_num(abs(solution.unknowns))
+    if magnitudes[~bounded].max() > _MODERATE:
+        primal = np.nansum(program.cost * solution.unknowns)
+        diverges = primal < -1e3 * abs(program.cost).max()
+        status = ConicStatus.UNBOUNDED if diverges else ConicStatus.STALLED
+        return replace(solution, status=status), -math.inf, False
+    if solution.status is not ConicStatus.SOLVED:
+        return solution, -math.inf, False
+    limits = np.where(bounded, program.limits, np.maximum(2 * magnitudes, 1))
+    return solution, dual.corrected(limits), False

@@ -1,0 +1,75 @@
+"""A point, in the variables that the user wrote."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from polyopt.algebra.array import PolynomialArray
+from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.polynomial import Polynomial, is_real_valued
+from polyopt.conic.program import Complexes
+from polyopt.model.data import ProblemData
+
+
+class Point(Mapping[str, Any]):
+    """Values by variable name: floats for real variables, complex numbers for complex ones.
+
+    A variable, a SymPy symbol, any polynomial, or an array of them works as a key too.
+
+    Examples
+    --------
+    >>> import polyopt as po
+    >>> x, y = po.real_variables("x y")
+    >>> point = po.Problem(minimize=(x - 1) ** 2 + (y + 2) ** 2).solve().points[0]
+    >>> point
+    {x: 1, y: -2}
+    >>> round(point["x"], 6), round(point[x * y], 6)
+    (1.0, -2.0)
+    """
+
+    def __init__(self, data: ProblemData, coordinates: Complexes) -> None:
+        values = dict(zip(data.variables, coordinates.tolist(), strict=True))
+        values |= {x: alias.evaluate(values) for x, alias in data.aliases.items()}
+        self._values = {x.name: v.real if x.is_real else v for x, v in values.items()}
+        self._names = [x.name for x in data.reported]
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, PolynomialArray | list | tuple):
+            return np.array([self[entry] for entry in key])
+        if isinstance(key, Polynomial):
+            value = key.evaluate({x: self[x.name] for x in key.letters})
+            return value.real if is_real_valued(key) else value
+        if is_sympy(key) and not key.is_Symbol:
+            number = complex(key.subs({symbol: self[symbol] for symbol in key.free_symbols}))
+            return number if number.imag else number.real
+        if (name := str(key)) in self._values:
+            return self._values[name]
+        if vector := [
+            v for n, v in self._values.items() if re.fullmatch(re.escape(name) + r"\d+", n)
+        ]:
+            return np.array(vector)
+        raise KeyError(f"{name} is not a variable of the problem")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        shown = [f"{name}: {number_text(self._values[name])}" for name in self._names[:12]]
+        if len(self) > len(shown):
+            shown.append(f"... ({len(self) - len(shown):,} more)")
+        return f"{{{', '.join(shown)}}}"
+
+
+def number_text(value: complex, digits: int = 6) -> str:
+    """A number to so many digits, without a part that is noise beside the other."""
+    noise = abs(value) * 10.0 ** -(digits + 1)
+    if abs(value.imag) <= noise:
+        return f"{value.real + 0:.{digits}g}"
+    return f"{value:.{digits}g}" if abs(value.real) > noise else f"{value.imag:.{digits}g}j"

@@ -1,0 +1,124 @@
+"""What a solve returns, and what it promises."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from polyopt.algebra.constraint import Constraint
+from polyopt.solution.certificate import Certificate
+from polyopt.solution.point import Point
+from polyopt.solution.solved import SolvedRelaxation
+
+
+class Status(StrEnum):
+    """What is known of the user's problem, never of a relaxation."""
+
+    OPTIMAL = "optimal"
+    """A point was checked, and its value is within the gap of the bound."""
+    FEASIBLE = "feasible"
+    """A point was checked; the gap is larger, or the bound is infinite."""
+    BOUND_ONLY = "bound_only"
+    """A finite bound, and no checked point."""
+    INFEASIBLE = "infeasible"
+    """A relaxation proves that no point is feasible."""
+    UNKNOWN = "unknown"
+    """None of these; the message says what to try."""
+
+
+@dataclass(frozen=True)
+class Seconds:
+    build: float = 0.0
+    solve: float = 0.0
+    polish: float = 0.0
+
+
+@dataclass(frozen=True)
+class Round:
+    """One relaxation solved: its own `bound`, and the best `value` and `gap` after it.
+
+    In an adaptive solve, `raised` names the groups whose order rose for this round, and
+    `mismatch` is the largest one left after it.
+    """
+
+    order: int
+    bound: float
+    value: float | None
+    gap: float
+    status: str
+    solver: str
+    description: str
+    largest_block: int
+    unknowns: int
+    iterations: int
+    seconds: Seconds
+    raised: tuple[Hashable, ...] = ()
+    mismatch: float | None = None
+
+    def __str__(self) -> str:
+        parts = [f"order {self.order}", f"bound {self.bound:.9g}"]
+        if self.value is not None:
+            parts += [f"value {self.value:.9g}", f"gap {self.gap:.1e}"]
+        if self.mismatch is not None:
+            parts.append(f"mismatch {self.mismatch:.2g}")
+        if self.raised:
+            names = ", ".join(map(str, self.raised[:6]))
+            parts.append(f"raised {names}" + " and more" * (len(self.raised) > 6))
+        seconds = self.seconds.build + self.seconds.solve + self.seconds.polish
+        return f"{', '.join(parts)} ({self.status}, {seconds:.2f} s)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The answer to a problem.
+
+    Attributes
+    ----------
+    bound
+        No feasible point does better. Infinite when nothing is proved, or none is feasible.
+    value
+        The objective at the best checked point, or None.
+    gap
+        ``abs(value - bound) / max(abs(value), floor)``, where the floor is a thousandth of the
+        scaled objective's largest coefficient. Infinite without a point or a finite bound.
+    points
+        The checked points as good as the best, best first.
+    exhaustive
+        The points are all the optimizers.
+    safe
+        The bound is corrected for the solver's error. That needs bounded variables; otherwise it
+        holds only to the solver's tolerance.
+    multipliers
+        The local solver's Lagrange multipliers at ``points[0]``, by scalar constraint.
+    relaxation
+        The last relaxation solved.
+    """
+
+    status: Status
+    bound: float
+    value: float | None
+    gap: float
+    order: int
+    message: str
+    points: tuple[Point, ...]
+    exhaustive: bool
+    safe: bool
+    solver: str
+    history: tuple[Round, ...]
+    seconds: Seconds
+    multipliers: Mapping[Constraint, complex]
+    certificate: Certificate | None
+    relaxation: SolvedRelaxation | None
+
+    def __repr__(self) -> str:
+        lines = [f"{self.status}: {self.message}"]
+        if self.value is not None:
+            lines.append(f"  value  {self.value:.9g}")
+        lines.append(f"  bound  {self.bound:.9g}")
+        if self.points:
+            lines.append(f"  gap    {self.gap:.1e}")
+        lines += [f"  point  {point}" for point in self.points[:6]]
+        if len(self.points) > 6:
+            lines.append(f"  ... and {len(self.points) - 6} more points")
+        return "\n".join(lines)

@@ -1,0 +1,112 @@
+"""A solved relaxation, as users see it: in their own variables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.from_sympy import SympyReader
+from polyopt.algebra.monomial import conjugate, multiply
+from polyopt.algebra.polynomial import Polynomial, as_polynomial, is_real_valued
+from polyopt.conic.duality import dual_value
+from polyopt.conic.program import Array, ConicStatus, Floats
+from polyopt.model.equalities import Reduction
+from polyopt.relaxation.bases import full_basis, letters_for
+from polyopt.relaxation.options import Clique
+from polyopt.solution.outcome import Outcome
+from polyopt.solution.point import Point
+
+
+class Moments(Mapping[Any, Any]):
+    """The moments by monomial. ``moments[p]`` is L(p) for any polynomial p that they cover."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def __getitem__(self, key: Any) -> Any:
+        working = self._outcome.working
+        source = working.source
+        if is_sympy(key):
+            key = SympyReader([*source.variables, *source.aliases]).polynomial(key)
+        polynomial = as_polynomial(key)
+        current = polynomial.compose(source.aliases) if source.aliases else polynomial
+        value = self._outcome.functional(working.frame.rewrite(current))
+        return value.real if is_real_valued(polynomial) else value
+
+    def __iter__(self) -> Iterator[Polynomial]:
+        return (Polynomial({monomial: 1}) for monomial in self._outcome.functional.values)
+
+    def __len__(self) -> int:
+        return len(self._outcome.functional.values)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} moments>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SolvedRelaxation:
+    """What the semidefinite solver found. It describes the relaxation, not the problem.
+
+    A moment is NaN where the relaxation does not hold it, or leaves it free to grow for nothing.
+    """
+
+    _outcome: Outcome
+
+    @property
+    def status(self) -> ConicStatus:
+        """One of "solved", "stalled", "infeasible" and "unbounded"."""
+        return self._outcome.solution.status
+
+    @property
+    def primal_value(self) -> float:
+        """The value on the moment side, L(f). It is no bound."""
+        program, solution = self._outcome.assembly.program, self._outcome.solution
+        return self._signed(float(np.nansum(program.cost * solution.unknowns)) + program.offset)
+
+    @property
+    def dual_value(self) -> float:
+        """The value on the sum-of-squares side, before any correction."""
+        return self._signed(
+            dual_value(self._outcome.assembly.program, self._outcome.solution).value
+        )
+
+    def _signed(self, value: float) -> float:
+        infinite = {ConicStatus.INFEASIBLE: math.inf, ConicStatus.UNBOUNDED: -math.inf}
+        return self._outcome.working.source.sign * infinite.get(self.status, value)
+
+    @property
+    def cliques(self) -> tuple[Clique, ...]:
+        return self._outcome.layout.plan.cliques
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self._outcome)
+
+    def moment_matrix(self, order: int | None = None, clique: int = 0) -> Array:
+        """The values of a clique's moment matrix: entry (a, b) is L(conj(z)^a z^b)."""
+        chosen = self.cliques[clique]
+        letters = letters_for(chosen.variables, self._outcome.layout.options.conjugates)
+        basis = full_basis(letters, chosen.order if order is None else order, Reduction())
+        products = [[multiply(conjugate(u), v) for v in basis] for u in basis]
+        return np.array([[self.moments[Polynomial({m: 1})] for m in row] for row in products])
+
+    @cached_property
+    def approximate(self) -> Point:
+        """The single point nearest to the moments of degree two. It need not be feasible."""
+        working = self._outcome.working
+        return Point(working.source, working.to_user(self._outcome.second_moments.nearest_point()))
+
+    @property
+    def eigenvalue_ratios(self) -> Floats:
+        """For each clique, the first-order moment matrix's largest eigenvalue over the next."""
+        return self._outcome.second_moments.eigenvalue_ratios()
+
+    def __repr__(self) -> str:
+        values = f"primal {self.primal_value:.9g}, dual {self.dual_value:.9g}"
+        return f"<{self.status} relaxation: {values}>"
