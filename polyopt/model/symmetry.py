@@ -11,12 +11,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from polyopt.algebra.constraint import Equality, ModulusBound
 from polyopt.algebra.monomial import Letter, Monomial, conjugate
-from polyopt.conic.program import Complexes
+from polyopt.conic.program import Array, Complexes
 from polyopt.model.data import ProblemData
 
 Vector = dict[Letter, int]
@@ -75,6 +76,15 @@ class Symmetry:
     @property
     def is_continuous(self) -> bool:
         return len(self._eliminated) + len(self._rows) < len(self._variables)
+
+    @cached_property
+    def free_phases(self) -> tuple[list[int], Array]:
+        """Variables that continuous symmetries can make real, and how all turn with each."""
+        bound = {*self._eliminated, *(x for row in self._rows.values() for x in row)}
+        free = {x: k for k, x in enumerate(self._variables) if x not in bound}
+        exponents = [self._resolve(x) for x in self._variables] if free else []
+        speeds = [[vector.get(x, 0) for x in free] for vector in exponents]
+        return list(free.values()), np.array(speeds, float).reshape(len(self._variables), len(free))
 
     def _exponent(self, monomial: Monomial) -> Vector:
         vector: Vector = {}

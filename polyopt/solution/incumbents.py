@@ -55,7 +55,7 @@ class Incumbents:
 
     @cached_property
     def _local(self) -> LocalSolver:
-        return LocalSolver(self.working.data)
+        return LocalSolver(self.working.data, self.working.symmetry)
 
     @cached_property
     def checker(self) -> Checker:

@@ -18,29 +18,32 @@ from polyopt.conic.program import Floats
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 _HOPELESS = ("Diverging_Iterates", "Infeasible_Problem_Detected", "User_Requested_Stop")
 
-_OPTIONS = {
-    "print_time": False,
-    "calc_lam_p": False,
-    "no_nlp_grad": True,
-    "show_eval_warnings": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-10,
-        "constr_viol_tol": 1e-11,
-        "acceptable_tol": 1e-7,
-        "acceptable_constr_viol_tol": 1e-10,
-        "acceptable_iter": 5,
-        "max_iter": 300,
-        "bound_relax_factor": 0.0,
-        "diverging_iterates_tol": 1e9,
-        "nlp_scaling_method": "none",
-        # The start is usually close to a minimizer: do not push it far from the boundary.
-        "mu_init": 1e-5,
-        "slack_bound_push": 1e-5,
-        "slack_bound_frac": 1e-5,
-        "mumps_pivot_order": 0,
-    },
+_CASADI = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False}
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-10,
+    "constr_viol_tol": 1e-11,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-10,
+    "acceptable_iter": 5,
+    "max_iter": 300,
+    "bound_relax_factor": 0.0,
+    "diverging_iterates_tol": 1e9,
+    "nlp_scaling_method": "none",
+    "mumps_pivot_order": 0,
+}
+# A small problem is polished from many starts, and each should lead to its nearest minimizer.
+_SMALL = {"mu_init": 1e-5, "slack_bound_push": 1e-5, "slack_bound_frac": 1e-5}
+# On a large one that takes hundreds of iterations, and MUMPS's scaling doubles their cost.
+_LARGE = {
+    "mu_strategy": "adaptive",
+    "slack_bound_push": 1e-3,
+    "slack_bound_frac": 1e-3,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
 }
 
 
@@ -57,17 +60,19 @@ class Ipopt:
         import casadi
 
         self._stop = _stop_callback(unknowns.shape[0], constraints.shape[0])
+        options = _IPOPT | (_SMALL if unknowns.shape[0] <= 60 else _LARGE)
         self._solver = casadi.nlpsol(
             "polish",
             "ipopt",
             {"x": unknowns, "f": casadi.densify(objective), "g": casadi.densify(constraints)},
-            {**_OPTIONS, "iteration_callback": self._stop},
+            {**_CASADI, "ipopt": options, "iteration_callback": self._stop},
         )
 
-    def run(self, start: Floats, lower: Floats, upper: Floats, deadline: float) -> Run:
+    def run(self, start: Floats, reach: Floats, lower: Floats, upper: Floats, deadline: float) -> Run:
+        """Minimize with each unknown within `reach` of zero, and the constraints in their range."""
         self._stop.deadline = deadline
         with self._deferring_interrupts():
-            found = self._solver(x0=start, lbg=lower, ubg=upper)
+            found = self._solver(x0=start, lbx=-reach, ubx=reach, lbg=lower, ubg=upper)
         status = self._solver.stats()["return_status"]
         point, multipliers = np.array(found["x"]).ravel(), -np.array(found["lam_g"]).ravel()
         return Run(point, multipliers, status in _CONVERGED, status in _HOPELESS)

@@ -14,6 +14,7 @@ from polyopt.algebra.monomial import new_variable
 from polyopt.algebra.polynomial import Polynomial, total, variable
 from polyopt.conic.program import Array, Complexes, Floats
 from polyopt.model.data import ProblemData
+from polyopt.model.symmetry import Symmetry
 from polyopt.solution.ipopt import Ipopt
 from polyopt.solution.system import PolynomialSystem
 
@@ -34,10 +35,10 @@ class LocalSolution:
 class LocalSolver:
     """The problem in real coordinates, vectorized: CasADi is slow on a graph of single terms."""
 
-    def __init__(self, data: ProblemData) -> None:
+    def __init__(self, data: ProblemData, symmetry: Symmetry) -> None:
         import casadi
 
-        self._data = data
+        self._data, self._symmetry = data, symmetry
         self._variables = list(data.variables)
         self._factored: list[MatrixInequality] = []
         self._inequalities: list[tuple[int, Polynomial]] = []
@@ -142,13 +143,17 @@ class LocalSolver:
         return casadi.vertcat(real, imag)
 
     def solve(self, start: Complexes, deadline: float = math.inf) -> LocalSolution:
-        start = self._with_factors(start)
+        # A free phase makes the Hessian singular, so turn the start and hold that phase at zero.
+        held, speeds = self._symmetry.free_phases
+        start = self._with_factors(start * np.exp(-1j * speeds @ np.angle(start[held])))
+        reach = np.full(len(start) + len(self._complex), np.inf)
+        reach[len(start) + np.searchsorted(self._complex, held)] = 0
         coordinates = np.concatenate([start.real, start.imag[self._complex]])
         equalities = self._is_equality.sum()
         # Dependent equalities can defeat Ipopt as they do a conic solver, with the same cure.
-        for slab in (0.0, 1e-10) if 0 < equalities <= len(coordinates) else (1e-10,):
+        for slab in (0.0, 1e-10) if 0 < equalities <= len(coordinates) - len(held) else (1e-10,):
             upper = np.where(self._is_equality, slab, np.inf)
-            run = self._ipopt.run(coordinates, -slab * self._is_equality, upper, deadline)
+            run = self._ipopt.run(coordinates, reach, -slab * self._is_equality, upper, deadline)
             if run.converged or run.hopeless or len(start) > 200:
                 break
         coordinates = run.point
@@ -183,4 +188,4 @@ class LocalSolver:
             multipliers[position] = (
                 2 * limit.evaluate(at) * scaled[cones + row] / self._cone_sizes[row]
             )
-        return multipliers[:-1] * self._objective_scale
+        return np.asarray(multipliers[:-1] * self._objective_scale, complex)

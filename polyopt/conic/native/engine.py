@@ -15,6 +15,7 @@ import numpy as np
 
 from polyopt.conic.native.cone import Cone
 from polyopt.conic.native.schur import SchurComplement
+from polyopt.conic.native.threads import one_blas_thread
 from polyopt.conic.program import (
     ACCEPTABLE,
     GAP_FLOOR,
@@ -44,6 +45,11 @@ class _Iterate:
 
 
 def solve_native(program: ConicProgram, settings: Settings) -> ConicSolution:
+    with one_blas_thread():
+        return _follow_path(program, settings)
+
+
+def _follow_path(program: ConicProgram, settings: Settings) -> ConicSolution:
     path = _Path(program)
     best = strongest = current = path.measure()
     iterations = since_progress = 0
@@ -51,7 +57,7 @@ def solve_native(program: ConicProgram, settings: Settings) -> ConicSolution:
     try:
         while iterations < _MOST_ITERATIONS and time.monotonic() < settings.deadline:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
-                path.step(current.dual_residual, best.error)
+                path.step(current.dual_residual)
                 current = path.measure()
             iterations += 1
             since_progress = 0 if current.error < 0.9 * best.error else since_progress + 1
@@ -123,7 +129,7 @@ class _Path:
             ray = ConicStatus.UNBOUNDED
         return _Iterate(self.unknowns, dual, residual, error, bound, ray)
 
-    def step(self, dual_residual: Floats, error: float) -> None:
+    def step(self, dual_residual: Floats) -> None:
         cone = self.cone
         self.schur.refactor()
         point = cone.point
@@ -134,20 +140,22 @@ class _Path:
         primal_step, dual_step = cone.longest_step(primal, 1), cone.longest_step(dual, 1)
         reduction = (point + primal_step * primal) @ (point + dual_step * dual) / complementarity
         shorter = min(primal_step, dual_step)
-        centering = min(max(float(reduction), 0), 1) ** max(1, 3 * shorter**2)
+        centering = min(max(float(reduction), 0), 1) ** max(2, 3 * shorter**2)
 
         goal = centering * complementarity / len(cone.eigenvalues)
         target = cone.diagonal(goal / cone.eigenvalues) - point
         target -= cone.second_order_term(primal, dual)
-        refinements = 4 if error < 1e-2 else 0
-        change, primal, dual = self._direction(target, scaled_residual, dual_residual, refinements)
+        # Infeasibility falls no faster than the gap. It keeps the slabs wide while the iterate
+        # still has far to go, and the Schur complement well conditioned.
+        scaled_residual *= 1 - centering
+        change, primal, dual = self._direction(target, scaled_residual, dual_residual, 4)
         share = 0.9 + 0.09 * shorter
         primal_step = share * cone.longest_step(primal, 1 / share)
         dual_step = share * cone.longest_step(dual, 1 / share)
 
         cone.move_to(point + primal_step * primal, point + dual_step * dual)
         self.unknowns = self.unknowns + primal_step * change
-        self.primal_residual = (1 - primal_step) * self.primal_residual
+        self.primal_residual = (1 - (1 - centering) * primal_step) * self.primal_residual
 
     def _direction(
         self, target: Floats, scaled_residual: Floats, dual_residual: Floats, refinements: int

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import cvxopt
 import numpy as np
 import scipy.linalg
 from cvxopt import cholmod
 from scipy import sparse
 
+from polyopt.conic.native.threads import all_blas_threads
 from polyopt.conic.program import Array, Floats, Integers
 
 
@@ -16,7 +19,7 @@ class Factor:
 
     stored: int
     _diagonal: Integers
-    _raise_by = 1e-14
+    _raise_by = 1e-16
 
     def locate(self, i: Integers, j: Integers) -> Array:
         """The places of the entries (i, j), in either order, among the stored values."""
@@ -31,13 +34,13 @@ class Factor:
     def update(self, values: Floats) -> None:
         """Factor, raising the diagonal by as little as rounding allows."""
         diagonal = values[self._diagonal]
-        self._raise_by = max(self._raise_by / 4, Factor._raise_by)
+        self._raise_by = max(self._raise_by / 2, Factor._raise_by)
         while self._raise_by < 1e-4:
             values[self._diagonal] = diagonal * (1 + self._raise_by)
             try:
                 return self._factor(values[:-1])
             except (ArithmeticError, np.linalg.LinAlgError):
-                self._raise_by *= 30
+                self._raise_by *= 10
         raise np.linalg.LinAlgError("the Schur complement is not positive definite")
 
 
@@ -52,7 +55,8 @@ class DenseFactor(Factor):
 
     def _factor(self, values: Floats) -> None:
         matrix = values.reshape(self._size, self._size).T
-        self._cholesky = scipy.linalg.cho_factor(matrix, lower=True, check_finite=False)
+        with all_blas_threads() if self._size > 1000 else contextlib.nullcontext():
+            self._cholesky = scipy.linalg.cho_factor(matrix, lower=True, check_finite=False)
 
     def solve(self, right_side: Floats) -> Floats:
         solution: Floats = scipy.linalg.cho_solve(self._cholesky, right_side, check_finite=False)
@@ -60,24 +64,22 @@ class DenseFactor(Factor):
 
 
 class SparseFactor(Factor):
-    def __init__(self, upper: sparse.csr_array) -> None:
-        size = upper.shape[0]
-        self.stored = upper.nnz + 1
-        self._diagonal = upper.indptr[:-1]
-        places = np.arange(upper.nnz, dtype=np.int32)
-        self._places = sparse.csr_array((places, upper.indices, upper.indptr), shape=upper.shape)
-        self._matrix = cvxopt.spmatrix(
-            1.0,
-            cvxopt.matrix(upper.indices.astype(np.int64)),
-            cvxopt.matrix(np.repeat(np.arange(size), np.diff(upper.indptr))),
-            upper.shape,
-        )
+    def __init__(self, incidence: sparse.csr_array) -> None:
+        self._size = size = incidence.shape[1]
+        # CVXOPT builds a matrix from triplets in time quadratic in a column's length; a sparse
+        # product gives the same pattern in linear time.
+        block, unknown = (cvxopt.matrix(x.astype(np.int64)) for x in incidence.tocoo().coords)
+        self._matrix = cvxopt.spmatrix([], [], [], (size, size))
+        cvxopt.base.syrk(cvxopt.spmatrix(1.0, block, unknown), self._matrix, trans="T")
+        starts, rows = (np.asarray(x).ravel() for x in self._matrix.CCS[:2])
+        self._keys = rows + np.repeat(np.arange(size) * size, np.diff(starts))
+        self._diagonal = starts[:-1]
+        self.stored = len(rows) + 1
         self._cholesky = cholmod.symbolic(self._matrix)
 
     def locate(self, i: Integers, j: Integers) -> Array:
-        if not len(i):
-            return np.zeros(0, np.int32)
-        return np.asarray(self._places[np.minimum(i, j), np.maximum(i, j)])
+        keys = np.minimum(i, j).astype(np.int64) * self._size + np.maximum(i, j)
+        return np.searchsorted(self._keys, keys).astype(np.int32)
 
     def _factor(self, values: Floats) -> None:
         self._matrix.V = cvxopt.matrix(values)
@@ -93,8 +95,6 @@ def factor_for(incidence: sparse.csr_array) -> Factor:
     """Choose a factorization, given which unknowns (columns) each block (row) couples."""
     incidence = sparse.csr_array(incidence)
     size = incidence.shape[1]
-    if size <= 200 or np.diff(incidence.indptr).max() > 0.7 * size:
+    if size <= 200 or np.diff(incidence.indptr).max() > 0.6 * size:
         return DenseFactor(size)
-    upper = sparse.triu(incidence.T.tocsr() @ incidence, format="csr")
-    upper.sort_indices()
-    return DenseFactor(size) if upper.nnz > 0.25 * size * size else SparseFactor(upper)
+    return SparseFactor(incidence)
