@@ -7,22 +7,25 @@ gives booleans.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
-from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.coefficient import as_coefficient, is_sympy
 from polyopt.algebra.modulus import Modulus
 from polyopt.algebra.monomial import new_variable
 from polyopt.algebra.polynomial import (
     STRICT_COMPARISON,
+    OutsideSympy,
     Polynomial,
     as_polynomial,
     total,
     variable,
 )
+
+_conjugate = operator.methodcaller("conj")
 
 
 def _elementwise(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
@@ -32,7 +35,7 @@ def _elementwise(function: Callable[..., Any], reflected: bool = False) -> Calla
     return method
 
 
-class PolynomialArray:
+class PolynomialArray(OutsideSympy):
     """A vector or matrix of polynomials that indexes, broadcasts and multiplies as NumPy's do.
 
     Comparisons give lists of constraints, which `Problem` accepts as they are.
@@ -57,18 +60,29 @@ class PolynomialArray:
         return tuple(self._entries.shape)
 
     @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return int(self._entries.size)
+
+    def reshape(self, *shape: Any) -> PolynomialArray:
+        return PolynomialArray(self._entries.reshape(*shape))
+
+    @property
     def T(self) -> PolynomialArray:  # noqa: N802
         return PolynomialArray(self._entries.T)
 
     def conj(self) -> Any:
-        return _apply(Polynomial.conj, [self])
+        return _apply(_conjugate, [self])
 
     conjugate = conj
     real = property(_elementwise(operator.attrgetter("real")))
     imag = property(_elementwise(operator.attrgetter("imag")))
 
     def sum(self, axis: int | None = None) -> Any:
-        return _wrap(self._entries.sum(axis=axis))
+        return _wrap(self._entries.sum(axis=axis, initial=Polynomial()))
 
     def tolist(self) -> list[Any]:
         return list(self._entries.tolist())
@@ -104,7 +118,7 @@ class PolynomialArray:
     __mul__, __rmul__ = _elementwise(operator.mul), _elementwise(operator.mul, True)
     __truediv__, __rtruediv__ = _elementwise(operator.truediv), _elementwise(operator.truediv, True)
     __pow__, __neg__ = _elementwise(operator.pow), _elementwise(operator.neg)
-    __abs__ = _elementwise(operator.abs)
+    __abs__, __pos__ = _elementwise(operator.abs), _elementwise(operator.pos)
     __le__, __ge__, __eq__ = map(_elementwise, (operator.le, operator.ge, operator.eq))
     __hash__ = object.__hash__
 
@@ -115,7 +129,8 @@ class PolynomialArray:
 
     def __matmul__(self, other: Any) -> Any:
         if sparse.issparse(other):
-            return _wrap(_sparse_product(other.T, self._entries.T).T)
+            product = _wrap(_sparse_product(other.T, self._entries.T))
+            return product.T if isinstance(product, PolynomialArray) else product
         return _wrap(self._entries @ _objects(other))
 
     def __rmatmul__(self, other: Any) -> Any:
@@ -125,8 +140,8 @@ class PolynomialArray:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         # Posing as an opaque object makes SciPy's sparse matrices defer to __rmatmul__.
-        if dtype is not None:
-            return self._entries.astype(dtype)
+        if dtype is not None or copy:
+            return self._entries.astype(dtype or object)
         opaque = np.empty((), object)
         opaque[()] = self
         return opaque
@@ -137,6 +152,7 @@ class PolynomialArray:
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function in (np.real, np.imag):
             return getattr(self, function.__name__)
+        options = {name: _unwrap(value) for name, value in options.items()}
         return _wrap(function(*map(_unwrap, args), **options))
 
 
@@ -152,7 +168,8 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "power": operator.pow,
     "negative": operator.neg,
     "absolute": operator.abs,
-    "conjugate": Polynomial.conj,
+    "positive": operator.pos,
+    "conjugate": _conjugate,
     "square": lambda p: p**2,
     "less_equal": operator.le,
     "greater_equal": operator.ge,
@@ -173,14 +190,28 @@ def apply_ufunc(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[st
 
 
 def _apply(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
-    result = np.frompyfunc(function, len(operands), 1)(*map(_objects, operands))
+    if function is operator.mul and any(
+        isinstance(x, np.matrix | sparse.spmatrix) for x in operands
+    ):
+        raise TypeError(
+            "* is a matrix product for this type of matrix, but entrywise for polynomials: "
+            "write @, or convert the matrix to an array"
+        )
+
+    def on_entries(*entries: Any) -> Any:
+        # A NumPy scalar would hand the operation back to us, without end.
+        return function(*(as_coefficient(x) if isinstance(x, np.generic) else x for x in entries))
+
+    result = np.frompyfunc(on_entries, len(operands), 1)(*map(_objects, operands))
     if isinstance(result, np.ndarray) and function in (operator.le, operator.ge, operator.eq):
         return result.ravel().tolist()
     return _wrap(result)
 
 
 def _objects(value: Any) -> Any:
-    if is_sympy(value) and hasattr(value, "tolist"):
+    if sparse.issparse(value):
+        value = value.toarray()
+    elif is_sympy(value) and hasattr(value, "tolist"):
         value = value.tolist()
     return np.asarray(_unwrap(value), dtype=object)
 
@@ -192,16 +223,22 @@ def _unwrap(value: Any) -> Any:
 
 
 def _wrap(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, list | tuple):
+        return type(value)(map(_wrap, value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
         return PolynomialArray(value) if value.ndim else value.item()
     return value
 
 
 def _as_entry(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise ValueError("the rows of an array of polynomials must have the same length")
     return value if isinstance(value, Modulus) else as_polynomial(value)
 
 
 def _sparse_product(matrix: Any, entries: Any) -> Any:
+    if matrix.ndim == 1:
+        return _sparse_product(matrix.reshape((1, -1)), entries)[0]
     if matrix.shape[1] != len(entries):
         raise ValueError(f"shapes {matrix.shape} and {entries.shape} cannot be multiplied")
     rows = sparse.csr_array(matrix)
@@ -253,6 +290,8 @@ def complex_variables(
 
 
 def _variables(names: str | Sequence[str], shape: Any, *, real: bool, lifted: bool) -> Any:
+    if not isinstance(names, Iterable):
+        raise TypeError(f'variables need names, as in real_variables("x", 3), not {names!r}')
     listed = names.replace(",", " ").split() if isinstance(names, str) else list(names)
     for name in listed:
         if not isinstance(name, str) or not name.isidentifier():

@@ -9,6 +9,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 # Any of int, Fraction, float, complex, GaussianRational and Parametric. They share +, *, -,
 # conjugate(), truth and complex(), which is all that a polynomial asks of them.
 Coefficient = Any
@@ -39,6 +41,9 @@ class GaussianRational:
 
     def __neg__(self) -> GaussianRational:
         return GaussianRational(-self.real, -self.imag)
+
+    def __abs__(self) -> float:
+        return abs(complex(self))
 
     def conjugate(self) -> GaussianRational:
         return GaussianRational(self.real, -self.imag)
@@ -92,7 +97,7 @@ def as_coefficient(value: Any) -> Coefficient | None:
             return value
         if is_sympy(value):
             return from_sympy_number(value) if getattr(value, "is_commutative", False) else None
-        if isinstance(value, numbers.Integral):
+        if isinstance(value, numbers.Integral | np.bool_):
             return int(value)
         if isinstance(value, Decimal) and value.is_finite():
             return Fraction(value)
@@ -115,9 +120,21 @@ def exact(value: Coefficient) -> Coefficient:
     return value if is_exact(value) else gaussian(Fraction(value.real), Fraction(value.imag))
 
 
-def reciprocal(value: Coefficient) -> Coefficient:
-    if not value:
-        raise ZeroDivisionError("a polynomial is divided by zero")
+def magnitude(value: Coefficient) -> float:
+    """The modulus of a number; zero for an expression in parameters, whose size is unknown."""
+    return 0.0 if isinstance(value, Parametric) else float(abs(value))
+
+
+def quotient(value: Coefficient, divisor: Coefficient) -> Coefficient:
+    if is_exact(value) and is_exact(divisor):
+        return value * _reciprocal(divisor)
+    if isinstance(value, Parametric) or isinstance(divisor, Parametric):
+        return value * _reciprocal(divisor)
+    # One rounding, where a product with the reciprocal has two and 49.0 / 49.0 is not 1.
+    return as_coefficient(complex(value) / complex(divisor))
+
+
+def _reciprocal(value: Coefficient) -> Coefficient:
     if isinstance(value, Parametric):
         return from_sympy_number(1 / value.expression)
     if isinstance(value, GaussianRational):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,12 @@ from typing import Any, NoReturn
 
 from polyopt.algebra import printing
 from polyopt.algebra.monomial import Letter, variables_of
-from polyopt.algebra.polynomial import Polynomial, is_real_valued, real_valued
+from polyopt.algebra.polynomial import (
+    Polynomial,
+    is_rounding_error,
+    largest_coefficient,
+    real_valued,
+)
 
 Matrix = tuple[tuple[Polynomial, ...], ...]
 Rewrite = Callable[[Polynomial], Polynomial]
@@ -50,7 +56,8 @@ class Constraint:
     def __bool__(self) -> NoReturn:
         raise TypeError(
             f"the constraint {self} is neither true nor false. Write a chained comparison such "
-            "as 0 <= x <= 1 as two constraints, and compare polynomials with p.equals(q)"
+            "as 0 <= x <= 1 as two constraints, compare polynomials with p.equals(q), and "
+            "keep vectors of them in a PolynomialArray, not a NumPy array"
         )
 
 
@@ -144,18 +151,16 @@ def matrix_inequality(rows: Sequence[Sequence[Polynomial]]) -> MatrixInequality:
         entries[i][i] = real_valued(rows[i][i], f"diagonal entry {i} of a matrix inequality")
         for j in range(i):
             upper, lower = rows[j][i], rows[i][j]
-            if not upper.conj().equals(lower) and not _nearly_conjugate(upper, lower):
+            # An entry that should be zero is all rounding error, so the diagonal sets its scale.
+            diagonal = largest_coefficient(rows[i][i]) * largest_coefficient(rows[j][j])
+            scale = max(largest_coefficient(upper), math.sqrt(diagonal))
+            if not is_rounding_error(upper.conj() - lower, scale):
                 raise ValueError(
                     f"a matrix inequality needs a Hermitian matrix, but entry ({i}, {j}), "
                     f"{lower}, is not the conjugate of entry ({j}, {i}), {upper}"
                 )
             entries[i][j] = upper.conj()
     return MatrixInequality(tuple(map(tuple, entries)))
-
-
-def _nearly_conjugate(upper: Polynomial, lower: Polynomial) -> bool:
-    # w a + conj(w) b is real for two independent numbers w only when b = conj(a).
-    return all(is_real_valued(w * upper + w.conjugate() * lower) for w in (3 + 4j, 4 - 3j))
 
 
 def redundant(constraint: Any) -> Constraint:

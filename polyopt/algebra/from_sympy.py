@@ -43,6 +43,8 @@ class SympyReader:
             self.symbols[symbol] = variable(letter)
 
     def polynomial(self, expression: Any) -> Polynomial:
+        if getattr(expression, "shape", None) == (1, 1):  # what x.T * Q * x gives
+            expression = expression[0, 0]
         self.declare(expression.free_symbols)
         return as_polynomial(self._read(expression))
 
@@ -54,7 +56,7 @@ class SympyReader:
         if relation.rel_op not in ("<=", ">=", "=="):
             raise TypeError(f"{relation}: {STRICT_COMPARISON}")
         self.declare(relation.free_symbols)
-        left, right = self._read(relation.lhs), self._read(relation.rhs)
+        left, right = map(self._read, _without_root(relation.lhs, relation.rhs))
         if relation.rel_op == "==":
             return left == right
         return left <= right if relation.rel_op == "<=" else left >= right
@@ -90,6 +92,8 @@ class SympyReader:
     def _read(self, expression: Any) -> Any:
         import sympy
 
+        if getattr(expression, "is_Matrix", False):
+            raise TypeError(f"{expression} is a matrix, not a polynomial: take its entries")
         if expression in self.symbols:
             return self.symbols[expression]
         if expression.is_number:
@@ -118,6 +122,16 @@ class SympyReader:
         if isinstance(expression, sympy.Poly):
             return self._read(expression.as_expr())
         raise TypeError(f"{expression} is not a polynomial in the variables and their conjugates")
+
+
+def _without_root(*sides: Any) -> tuple[Any, ...]:
+    """Square a comparison of a norm with a number: SymPy turns Abs(x + I*y) into a root."""
+    for side, other in (sides, sides[::-1]):
+        factor, root = side.as_coeff_Mul() if side.is_Mul else (1, side)
+        is_norm = root.is_Pow and 2 * root.exp == 1 and root.base.is_nonnegative and factor > 0
+        if is_norm and other.is_number and other.is_nonnegative:
+            return tuple(each**2 for each in sides)
+    return sides
 
 
 def _constant(polynomial: Polynomial, modulus: Modulus) -> Any:

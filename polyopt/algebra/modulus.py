@@ -8,6 +8,7 @@ from polyopt.algebra.coefficient import Parametric, as_coefficient
 from polyopt.algebra.constraint import ModulusBound
 from polyopt.algebra.polynomial import (
     STRICT_COMPARISON,
+    OutsideSympy,
     Polynomial,
     as_polynomial,
     real_valued,
@@ -15,7 +16,7 @@ from polyopt.algebra.polynomial import (
 )
 
 
-class Modulus:
+class Modulus(OutsideSympy):
     """The value of ``abs(p)``."""
 
     def __init__(self, inside: Polynomial) -> None:
@@ -24,32 +25,46 @@ class Modulus:
     def __repr__(self) -> str:
         return f"abs({self.inside})"
 
+    def __abs__(self) -> Modulus:
+        return self
+
+    conj = conjugate = __pos__ = __abs__
+    real = property(__abs__)
+    imag = property(lambda _: Polynomial())
+
     def __pow__(self, exponent: Any) -> Polynomial:
         half, odd = divmod(whole_exponent(exponent, self), 2)
         if odd:
             self.refuse()
         return ((self.inside * self.inside.conj()) ** half).real
 
-    def __mul__(self, other: Any) -> Modulus:
+    def __mul__(self, other: Any) -> Any:
+        if _is_array(other):
+            return NotImplemented
         if isinstance(other, Modulus):
-            return Modulus(self.inside * other.inside)
+            same = self.inside.equals(other.inside)
+            return self**2 if same else Modulus(self.inside * other.inside)
         return Modulus(self.inside * self._nonnegative_number(other))
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Modulus:
+        if _is_array(other):
+            return NotImplemented
         return Modulus(self.inside / self._nonnegative_number(other))
 
     def __le__(self, other: Any) -> Any:
+        if _is_array(other):
+            return NotImplemented
         if isinstance(other, Modulus):
             return self**2 <= other**2
         return ModulusBound(self.inside, real_valued(as_polynomial(other), "a bound on abs()"))
 
     def __ge__(self, other: Any) -> Any:
-        return self**2 >= self._square_of(other)
+        return NotImplemented if _is_array(other) else self**2 >= self._square_of(other)
 
     def __eq__(self, other: Any) -> Any:
-        return self**2 == self._square_of(other)
+        return NotImplemented if _is_array(other) else self**2 == self._square_of(other)
 
     __hash__ = object.__hash__
 
@@ -57,6 +72,11 @@ class Modulus:
         raise TypeError(STRICT_COMPARISON)
 
     __gt__ = __ne__ = __lt__
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from polyopt.algebra.array import apply_ufunc
+
+        return apply_ufunc(ufunc, method, inputs, options)
 
     def _square_of(self, other: Any) -> Any:
         if isinstance(other, Modulus):
@@ -81,3 +101,8 @@ class Modulus:
         )
 
     __add__ = __radd__ = __sub__ = __rsub__ = __neg__ = __rtruediv__ = __float__ = refuse
+
+
+def _is_array(value: Any) -> bool:
+    """An array's reflected operator applies ours to each of its entries."""
+    return hasattr(value, "__len__") and hasattr(value, "shape")

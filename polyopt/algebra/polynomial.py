@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NoReturn
 
+import numpy as np
+
 from polyopt.algebra import printing
 from polyopt.algebra.coefficient import (
     Coefficient,
@@ -15,7 +17,8 @@ from polyopt.algebra.coefficient import (
     as_coefficient,
     is_exact,
     is_sympy,
-    reciprocal,
+    magnitude,
+    quotient,
     to_sympy_number,
 )
 from polyopt.algebra.monomial import ONE, Letter, Monomial, conjugate, variables_of
@@ -31,7 +34,19 @@ _HALF = Fraction(1, 2)
 _HALF_OVER_I = GaussianRational(0, -_HALF)
 
 
-class Polynomial:
+class OutsideSympy:
+    """Makes SymPy leave ``symbol * polynomial`` to the right operand's reflected method."""
+
+    __slots__ = ()
+    _op_priority = 100.0
+
+    def _sympy_(self) -> NoReturn:
+        import sympy
+
+        raise sympy.SympifyError(f"{self} is no SymPy expression: convert it with to_sympy()")
+
+
+class Polynomial(OutsideSympy):
     """A polynomial in real variables, complex variables and their conjugates.
 
     Build one from `real_variables` and `complex_variables` with the usual operators. The
@@ -48,12 +63,15 @@ class Polynomial:
     10.0
     """
 
-    __slots__ = ("_earlier", "_terms")
+    __slots__ = ("_earlier", "_length", "_terms")
 
-    def __init__(self, terms: Terms | None = None, earlier: Polynomial | None = None) -> None:
+    def __init__(
+        self, terms: Mapping[Monomial, Coefficient] | None = None, earlier: Polynomial | None = None
+    ) -> None:
         # The polynomial is earlier + terms; the addition happens on first use of `terms`.
-        self._terms: Terms = terms or {}
+        self._terms = terms or {}
         self._earlier = earlier
+        self._length: int = len(self._terms) + (0 if earlier is None else earlier._length)
 
     @property
     def terms(self) -> Mapping[Monomial, Coefficient]:
@@ -64,6 +82,7 @@ class Polynomial:
                 summands.append(link._terms)
                 link = link._earlier
             self._terms, self._earlier = _add([link._terms, *reversed(summands)]), None
+            self._length = len(self._terms)
         return self._terms
 
     @property
@@ -116,15 +135,43 @@ class Polynomial:
 
     def subs(self, values: Mapping[Any, Any]) -> Polynomial:
         """Substitute numbers or polynomials for variables, and numbers for SymPy parameters."""
-        parameters = {key: value for key, value in values.items() if is_sympy(key)}
-        images = {letter_of(k): as_polynomial(v) for k, v in values.items() if not is_sympy(k)}
+        images = {x: as_polynomial(value) for x, value in self._values_in(values).items()}
+        symbols = {str(key) for key in values if is_sympy(key)}
+        for x, image in images.items():
+            if x.name in symbols:
+                raise TypeError(f"{x} is a variable, and a SymPy key in subs() is for a parameter")
+            if x.is_real:
+                images[x] = real_valued(image, f"the value of the real variable {x}")
+        given = {key if is_sympy(key) else str(key): value for key, value in values.items()}
 
         def with_values(coefficient: Coefficient) -> Coefficient:
-            if isinstance(coefficient, Parametric):
-                return as_coefficient(coefficient.expression.subs(parameters))
-            return coefficient
+            if not isinstance(coefficient, Parametric):
+                return coefficient
+            parameters = {}
+            for symbol in coefficient.expression.free_symbols:
+                value = given.get(symbol, given.get(symbol.name, symbol))
+                real = real_valued(as_polynomial(value), f"the value of the parameter {symbol}")
+                if real.degree:
+                    raise TypeError(f"the parameter {symbol} takes a number, not {value}")
+                parameters[symbol] = real.to_sympy()
+            return as_coefficient(coefficient.expression.xreplace(parameters))
 
         return self.map_coefficients(with_values).compose(images)
+
+    def _values_in(self, values: Mapping[Any, Any]) -> dict[Letter, Any]:
+        """Match keys to our variables: variables, arrays of them, names and SymPy symbols."""
+        named = {letter.name: letter for letter in self.letters}
+        pairs, found = list(values.items()), {}
+        while pairs:
+            key, value = pairs.pop()
+            if isinstance(key, str) or is_sympy(key):
+                if str(key) in named:
+                    found[named[str(key)]] = value
+            elif isinstance(key, Iterable) and not isinstance(key, Polynomial):
+                pairs += zip(key, value, strict=True)
+            elif (letter := letter_of(key)).name in named:
+                found[letter] = value
+        return found
 
     def evaluate(self, values: Mapping[Letter, complex]) -> complex:
         total = 0j
@@ -137,11 +184,14 @@ class Polynomial:
         return total
 
     def __call__(self, point: Mapping[Any, Any]) -> Any:
-        """The value at a point keyed by variables or names: a float if always real."""
-        by_name = {k if isinstance(k, str) else letter_of(k).name: v for k, v in point.items()}
-        if missing := [letter.name for letter in self.letters if letter.name not in by_name]:
+        """The value at a point keyed by variables, names or symbols: a float if always real."""
+        given = {letter.name: value for letter, value in self._values_in(point).items()}
+        if missing := [letter.name for letter in self.letters if letter.name not in given]:
             raise KeyError(f"the point gives no value to {', '.join(missing)}")
-        value = self.evaluate({letter: by_name[letter.name] for letter in self.letters})
+        for letter in self.letters:
+            if letter.is_real and np.any(np.imag(given[letter.name])):
+                raise ValueError(f"{letter} is real, and cannot be {given[letter.name]}")
+        value = self.evaluate({letter: given[letter.name] for letter in self.letters})
         return value.real if is_real_valued(self) else value
 
     def to_sympy(self) -> Any:
@@ -168,12 +218,11 @@ class Polynomial:
     def __add__(self, other: Any) -> Polynomial:
         if (other := _operand(other)) is None:
             return NotImplemented
-        if other._earlier is not None and self._earlier is None:
-            return other.__add__(self)
-        terms = other.terms
-        if self._earlier is None and len(self._terms) + len(terms) <= _EAGER_TERMS:
-            return Polynomial(_add([self._terms, terms]))
-        return Polynomial(terms, earlier=self)
+        if self._length + other._length <= _EAGER_TERMS:
+            return Polynomial(_add([self.terms, other.terms]))
+        # Only the shorter operand is added up now, on whichever side the running sum stands.
+        longer, shorter = (self, other) if self._length >= other._length else (other, self)
+        return Polynomial(shorter.terms, earlier=longer)
 
     __radd__ = __add__
 
@@ -210,7 +259,9 @@ class Polynomial:
                 f"dividing by {other} does not give a polynomial: multiply through by it, "
                 "or add a variable t with the constraint t * denominator == 1"
             )
-        return self * reciprocal(other.terms.get(ONE, 0))
+        if not other.terms:
+            raise ZeroDivisionError("a polynomial is divided by zero")
+        return self.map_coefficients(lambda c: quotient(c, other.terms[ONE]))
 
     def __rtruediv__(self, other: Any) -> Polynomial:
         return NotImplemented if (other := _operand(other)) is None else other / self
@@ -335,11 +386,17 @@ def is_real_valued(polynomial: Polynomial) -> bool:
     """Whether the imaginary part is zero, or only rounding error."""
     if _is_its_own_conjugate(polynomial):
         return True
-    largest = max((abs(c) for c in polynomial.terms.values() if not is_exact(c)), default=0)
-    return all(
-        not is_exact(c) and abs(c) <= ROUNDING_LEVEL * largest
-        for c in polynomial.imag.terms.values()
-    )
+    return is_rounding_error(polynomial.imag, largest_coefficient(polynomial))
+
+
+def largest_coefficient(polynomial: Polynomial) -> float:
+    return max(map(magnitude, polynomial.terms.values()), default=0.0)
+
+
+def is_rounding_error(polynomial: Polynomial, size: float) -> bool:
+    """Whether floating-point arithmetic on numbers of this size could have left it behind."""
+    most = ROUNDING_LEVEL * size
+    return all(not is_exact(c) and abs(c) <= most for c in polynomial.terms.values())
 
 
 def real_valued(polynomial: Polynomial, role: str) -> Polynomial:

@@ -42,6 +42,8 @@ class ProblemData:
 
 def flatten(items: Any) -> list[Any]:
     """The constraints in arbitrarily nested lists."""
+    if is_sympy(items) and type(items).__name__ == "And":
+        items = items.args
     if isinstance(items, Iterable) and not isinstance(items, str | Polynomial):
         return [constraint for item in items for constraint in flatten(item)]
     return [items]

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from polyopt.algebra.coefficient import GaussianRational, Parametric, as_coefficient
+from polyopt.algebra.coefficient import GaussianRational, Parametric, as_coefficient, is_sympy
 from polyopt.algebra.constraint import Constraint, Equality, MatrixInequality
 from polyopt.algebra.monomial import Letter, multiply, new_variable, variables_of
 from polyopt.algebra.polynomial import Polynomial, variable
-from polyopt.model.data import ProblemData
+from polyopt.model.data import ProblemData, check_names, parameters_of
 
 
 def squared_norm(letters: Iterable[Letter]) -> Polynomial:
@@ -19,7 +19,7 @@ def squared_norm(letters: Iterable[Letter]) -> Polynomial:
 
 def with_ball(data: ProblemData, radius: Any) -> ProblemData:
     ball = squared_norm(data.variables) <= _squared(radius)
-    return replace(data, constraints=(*data.constraints, ball))
+    return _checked(replace(data, constraints=(*data.constraints, ball)))
 
 
 def with_sphere(data: ProblemData, radius: Any, slack: str) -> ProblemData:
@@ -33,7 +33,7 @@ def with_sphere(data: ProblemData, radius: Any, slack: str) -> ProblemData:
         # As in the thesis, the slack of a complex problem is complex, and constrained to be real.
         s = variable(letter)
         added += [s >= 0] if all_real else [s.imag == 0, s.real >= 0]
-    return replace(data, variables=variables, constraints=(*data.constraints, *added))
+    return _checked(replace(data, variables=variables, constraints=(*data.constraints, *added)))
 
 
 def to_real(data: ProblemData) -> ProblemData:
@@ -65,7 +65,8 @@ def to_real(data: ProblemData) -> ProblemData:
 def _real_forms(constraint: Constraint) -> list[Constraint]:
     if isinstance(constraint, Equality):
         parts = constraint.polynomial.real, constraint.polynomial.imag
-        return [replace(constraint, polynomial=part) for part in parts if part.terms]
+        # Even 0 == 0 is kept, so that constraints keep their positions unless one splits.
+        return [replace(constraint, polynomial=p) for p in parts if p.terms] or [constraint]
     if isinstance(constraint, MatrixInequality) and any(p.imag.terms for p in constraint.parts):
         rows = [([p.real for p in row], [p.imag for p in row]) for row in constraint.matrix]
         upper = [(*real, *(-p for p in imag)) for real, imag in rows]
@@ -76,15 +77,21 @@ def _real_forms(constraint: Constraint) -> list[Constraint]:
     return [constraint]
 
 
+def _checked(data: ProblemData) -> ProblemData:
+    check_names(data)  # a symbolic radius brings a name of its own
+    return data
+
+
 def _squared(radius: Any) -> Any:
     number = as_coefficient(radius)
     if not isinstance(number, Parametric) and (number is None or number.imag or number <= 0):
         raise ValueError(f"the radius must be a positive number, not {radius!r}")
-    return as_coefficient(radius**2)
+    return as_coefficient(radius**2) if is_sympy(radius) else number * number
 
 
 def _names(data: ProblemData) -> set[str]:
-    return {letter.name for letter in (*data.variables, *data.reported, *data.aliases)}
+    named = (*data.variables, *data.reported, *data.aliases, *parameters_of(data))
+    return {each.name for each in named}
 
 
 def _unused_name(name: str, taken: set[str]) -> str:

@@ -24,6 +24,8 @@ def moment_symbol(monomial: Monomial, variables: Sequence[Letter]) -> Any:
         return sympy.S.One
     if not monomial[0].is_lifted and len(monomial) == 1:
         return sympy.Symbol(monomial[0].name, real=True)
+    if not all(x.is_lifted for x in monomial):
+        raise ValueError(f"{monomial_text(monomial)} has no moment: it holds an unlifted variable")
     separator = "," if len(monomial) > 9 else ""
     lower = separator.join(str(monomial.count(x)) for x in variables)
     upper = separator.join(str(0 if x.is_real else monomial.count(x.partner)) for x in variables)
@@ -37,6 +39,9 @@ def moment_symbol(monomial: Monomial, variables: Sequence[Letter]) -> Any:
 def expectation(polynomial: Polynomial, variables: Sequence[Letter], factor: Monomial = ()) -> Any:
     import sympy
 
+    for letter in polynomial.letters:
+        if letter.is_lifted and letter not in variables:
+            raise ValueError(f"{letter} is not a variable of the problem, so it has no moments")
     return sympy.Add(
         *(
             to_sympy_number(c) * moment_symbol(multiply(m, factor), variables)

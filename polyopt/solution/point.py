@@ -10,6 +10,7 @@ import numpy as np
 
 from polyopt.algebra.array import PolynomialArray
 from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.modulus import Modulus
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.conic.program import Complexes
 from polyopt.model.data import ProblemData
@@ -38,21 +39,43 @@ class Point(Mapping[str, Any]):
         self._names = [x.name for x in data.reported]
 
     def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, PolynomialArray | list | tuple):
+        if is_sympy(key) and hasattr(key, "tolist"):
+            key = key.tolist()
+        if isinstance(key, PolynomialArray | np.ndarray | list | tuple):
             return np.array([self[entry] for entry in key])
+        if isinstance(key, Modulus):
+            return abs(self[key.inside])
         if isinstance(key, Polynomial):
             value = key.evaluate({x: self[x.name] for x in key.letters})
             return value.real if is_real_valued(key) else value
-        if is_sympy(key) and not key.is_Symbol:
-            number = complex(key.subs({symbol: self[symbol] for symbol in key.free_symbols}))
+        if is_sympy(key) and str(key) not in self._values and not key.is_Symbol:
+            number = complex(key.subs(self._symbol_values(key)))
             return number if number.imag else number.real
         if (name := str(key)) in self._values:
             return self._values[name]
-        if vector := [
-            v for n, v in self._values.items() if re.fullmatch(re.escape(name) + r"\d+", n)
-        ]:
-            return np.array(vector)
-        raise KeyError(f"{name} is not a variable of the problem")
+        return self._array(name)
+
+    def _symbol_values(self, expression: Any) -> dict[Any, Any]:
+        # An indexed symbol v[1] lists its base v among the free symbols too.
+        entries = [x for x in expression.free_symbols if not x.is_Symbol]
+        bases = {base for entry in entries for base in entry.free_symbols if base.is_Symbol}
+        return {x: self._value(str(x)) for x in expression.free_symbols - bases}
+
+    def _value(self, name: str) -> Any:
+        if name not in self._values:
+            raise KeyError(f"{name} is not a variable of the problem")
+        return self._values[name]
+
+    def _array(self, name: str) -> Any:
+        """The variables made from one name and a shape. A gap is an error, never closed up."""
+        pattern = re.compile(re.escape(name) + r"(\d+(?:_\d+)*)")
+        found = [match[1] for match in map(pattern.fullmatch, self._values) if match]
+        indices = [tuple(map(int, index.split("_"))) for index in found]
+        if len(set(map(len, indices))) != 1:
+            return self._value(name)
+        shape = np.max(indices, axis=0) + 1
+        names = (name + "_".join(map(str, index)) for index in np.ndindex(*shape))
+        return np.array(list(map(self._value, names))).reshape(shape)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
