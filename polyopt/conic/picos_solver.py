@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,12 @@ from polyopt.conic.program import (
 
 _log = logging.getLogger(__name__)
 
+_MOST_STEPS = 60
+
+# A program this small is solved a second time, with a few steps more, for its last digit.
+_CHEAP_UNKNOWNS = 100
+_EXTRA_STEPS = 2
+
 
 def require_solver(name: str) -> None:
     import picos
@@ -41,7 +48,10 @@ def require_solver(name: str) -> None:
 
 def to_picos(program: ConicProgram) -> Any:
     """The program as a PICOS problem in one vector of real unknowns, ``y``."""
-    return _model(program, _independent_equations(program)[0])[0]
+    equations, contradiction = _independent_equations(program)
+    if contradiction is not None:  # leaving any out could make the program feasible
+        equations = np.arange(len(program.equation_constant))
+    return _model(program, equations)[0]
 
 
 def solve_with_picos(program: ConicProgram, settings: Settings, name: str) -> ConicSolution:
@@ -50,48 +60,72 @@ def solve_with_picos(program: ConicProgram, settings: Settings, name: str) -> Co
     if contradiction is not None:
         empty = ConicSolution.empty(program, ConicStatus.INFEASIBLE, label)
         return replace(empty, multipliers=contradiction)
-    best = ConicSolution.empty(program, ConicStatus.STALLED, label), np.inf
-    # CVXOPT returns nothing when it breaks down short of its tolerance, so ask for less.
-    for tolerance in sorted({max(settings.tolerance, t) for t in (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)}):
+    best, least_error = ConicSolution.empty(program, ConicStatus.STALLED, label), np.inf
+    plan = _attempts(name, settings.tolerance)
+    while plan and time.monotonic() < settings.deadline:
+        options = plan.pop(0)
         try:
-            solution = _attempt(program, equations, name, tolerance)
+            solution = _attempt(program, equations, name, options)
         except KeyboardInterrupt:
-            return replace(best[0], interrupted=True)
+            best = replace(best, interrupted=True)
+            break
         except Exception as error:  # solvers raise all kinds; none may reach the user
-            _log.debug("%s fails at tolerance %g: %r", label, tolerance, error)
+            _log.debug("%s fails with %s: %r", label, options, error)
             continue
         if solution.status is not ConicStatus.STALLED:
             return solution
-        error_size = _error(program, solution)
-        if error_size <= max(ACCEPTABLE, settings.tolerance):
-            return replace(solution, status=ConicStatus.SOLVED)
-        best = min(best, (solution, error_size), key=lambda pair: pair[1])
-    return best[0]
+        is_first_answer = least_error > ACCEPTABLE
+        if (error_size := _error(program, solution)) < least_error:
+            best, least_error = solution, error_size
+        if least_error <= settings.tolerance:
+            break
+        if is_first_answer and least_error <= ACCEPTABLE:
+            if len(program.cost) > _CHEAP_UNKNOWNS:
+                break
+            # Now that there is an answer to fall back on, risk a little more for a better one.
+            steps = solution.iterations + _EXTRA_STEPS if solution.iterations else _MOST_STEPS
+            plan = [options | _stopping_rule(settings.tolerance, steps)]
+    solved = least_error <= max(ACCEPTABLE, settings.tolerance)
+    return replace(best, status=ConicStatus.SOLVED) if solved else best
+
+
+def _attempts(name: str, tolerance: float) -> list[dict[str, Any]]:
+    """PICOS options to try in turn: CVXOPT gives nothing if it breaks down short of its goal."""
+    tolerances = sorted({max(tolerance, t) for t in (1e-8, 1e-7, 1e-6, 1e-5)})
+    if name != "cvxopt":
+        return list(map(_stopping_rule, tolerances))
+    # PICOS would choose Cholesky, which loses half the digits, and then a dense LDL that is ten
+    # times slower than QR. Only LDL is regularized, though, as dependent unknowns need.
+    return [
+        *(_stopping_rule(t) | {"cvxopt_kktsolver": "qr"} for t in tolerances),
+        *(_stopping_rule(t) | {"cvxopt_kktsolver": "ldl"} for t in tolerances[::2]),
+    ]
+
+
+def _stopping_rule(tolerance: float, steps: int = _MOST_STEPS) -> dict[str, Any]:
+    return {
+        "max_iterations": steps,
+        "rel_prim_fsb_tol": tolerance,
+        "rel_dual_fsb_tol": tolerance,
+        "abs_prim_fsb_tol": tolerance,
+        "abs_dual_fsb_tol": tolerance,
+        "rel_ipm_opt_tol": tolerance,
+        "abs_ipm_opt_tol": tolerance * GAP_FLOOR,
+    }
 
 
 def _attempt(
-    program: ConicProgram, equations: Integers, name: str, tolerance: float
+    program: ConicProgram, equations: Integers, name: str, options: dict[str, Any]
 ) -> ConicSolution:
     problem, unknowns, scalars, matrices, equation = _model(program, equations)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        answer = problem.solve(
-            solver=name,
-            verbosity=-1,
-            primals=None,
-            duals=None,
-            max_iterations=100,
-            rel_prim_fsb_tol=tolerance,
-            rel_dual_fsb_tol=tolerance,
-            abs_prim_fsb_tol=tolerance,
-            abs_dual_fsb_tol=tolerance,
-            rel_ipm_opt_tol=tolerance,
-            abs_ipm_opt_tol=tolerance * GAP_FLOOR,
-        )
+        answer = problem.solve(solver=name, verbosity=-1, primals=None, duals=None, **options)
     status = {"infeasible": ConicStatus.INFEASIBLE, "unbounded": ConicStatus.UNBOUNDED}.get(
         answer.problemStatus, ConicStatus.STALLED
     )
-    solution = ConicSolution.empty(program, status, f"picos:{name}")
+    steps = (answer.info.get("cvxopt_sol") or {}).get("iterations", 0)
+    solution = replace(ConicSolution.empty(program, status, f"picos:{name}"), iterations=steps)
     if status is ConicStatus.UNBOUNDED:
         return solution
     if status is not ConicStatus.INFEASIBLE:
@@ -143,13 +177,19 @@ def _independent_equations(program: ConicProgram) -> tuple[Integers, Array | Non
     matrix, constant = program.equation_matrix.toarray(), program.equation_constant
     if not len(constant):
         return np.zeros(0, np.intp), None
+    # Rank is judged on rows of one size, or a small equation would pass for a dependent one.
+    scale = np.maximum(abs(matrix).max(axis=1, initial=0), abs(constant))
+    scale[scale == 0] = 1
+    matrix, constant = matrix / scale[:, None], constant / scale
     _, triangle, order = scipy.linalg.qr(matrix.T, mode="economic", pivoting=True)
     pivots = abs(np.diag(triangle))
     kept = np.sort(order[: np.count_nonzero(pivots > 1e-10 * pivots.max())])
     if len(kept) == len(constant):
         return kept, None
     leftover = constant - matrix @ np.linalg.lstsq(matrix, constant, rcond=1e-10)[0]
-    return kept, -leftover / (leftover @ leftover) if abs(leftover).max() > 1e-7 else None
+    if abs(leftover).max() <= 1e-7:
+        return kept, None
+    return kept, -leftover / (leftover @ leftover) / scale
 
 
 def _error(program: ConicProgram, solution: ConicSolution) -> float:
