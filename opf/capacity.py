@@ -13,7 +13,11 @@ from opf.grid import Grid, Reals, column
 def bus_capacity(grid: Grid) -> Reals:
     """The most apparent power, in pu, that each bus's generators could be asked for."""
     vmax = column(grid.buses, "vmax")
-    capacity: Reals = vmax * (abs(grid.admittance) @ vmax) + abs(grid.demand)
+    with np.errstate(invalid="ignore"):  # an unlimited voltage may meet a zero admittance
+        through_network = vmax * (abs(grid.admittance) @ vmax)
+    capacity: Reals = np.where(np.isnan(through_network), np.inf, through_network) + abs(
+        grid.demand
+    )
     return capacity
 
 

@@ -41,7 +41,8 @@ def formulate(
         "complex" keeps the voltages as variables; "real" uses their real and imaginary parts.
     phase_bus
         In the real form, the id of a bus whose voltage is taken real and positive. As in the
-        thesis, its magnitude limits then become linear, which weakens order 1.
+        thesis, its magnitude limits then become linear, which weakens order 1. The thesis's
+        figures also need ``problem.with_ball``, which is left out here since it undoes sparsity.
 
     Examples
     --------
@@ -263,7 +264,7 @@ class _Formulation:
         if k not in self.magnitudes:
             size = self.magnitudes[k] = 1.0 * po.real_variables(f"m{self._label(k)}")
             squared = (self.voltage[k] * self.conjugate[k]).real
-            self.constraints[k] += [size**2 == squared, size >= 0, size <= self.grid.buses[k].vmax]
+            self.constraints[k] += [size**2 == squared, *between(0, size, self.grid.buses[k].vmax)]
         return self.magnitudes[k]
 
     def _label(self, k: int) -> str:
