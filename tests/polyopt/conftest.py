@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["native", "picos"])
+def solver(request):
+    return request.param
