@@ -62,7 +62,7 @@ KNOWN = {
         -1.5,
     ),
     "hermitian 3x3": (po.Problem(minimize=t, subject_to=[po.psd(t * np.eye(3) - H)]), GREATEST),
-    "quadratic matrix": (  # example II-E of Henrion and Lasserre, IEEE Trans. Autom. Control, 2006
+    "quadratic matrix": (  # the last entry keeps x^2 + y^2 at most 4, which (0, 2) reaches
         po.Problem(
             minimize=-(x**2) - y**2,
             subject_to=[po.psd([[1 - 4 * x * y, x], [x, 4 - x**2 - y**2]])],
@@ -178,7 +178,7 @@ def test_an_unbounded_relaxation_gives_no_bound(problem, solver):
 
 
 def test_all_minimizers_are_found(solver):
-    # Example 5 of Lasserre, SIAM J. Optimization 11 (2001): order 1 gives -3, order 2 gives -2.
+    # Order 1 sees only that each square is at most 1. At each vertex of this triangle, two are 1.
     problem = po.Problem(
         minimize=-((x - 1) ** 2) - (x - y) ** 2 - (y - 3) ** 2,
         subject_to=[(x - 1) ** 2 <= 1, (x - y) ** 2 <= 1, (y - 3) ** 2 <= 1],
