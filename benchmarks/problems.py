@@ -10,15 +10,23 @@ import numpy as np
 
 import opf
 import polyopt as po
+from opf.merging import merge_buses
 from opf.methods.relaxations import relaxation_of
 from polyopt.conic.program import ConicProgram
 
 
 def program_named(name: str) -> ConicProgram:
-    """``denseN`` is a quartic in N variables at order 2; any other name is a network at order 1."""
+    """``denseN`` is a quartic in N variables at order 2; any other name is a network at order 1.
+
+    ``case2383wp@1e-3`` merges the lines under that impedance first.
+    """
     if dense := re.fullmatch(r"dense([1-9]\d*)", name):
         return _quartic_on_ball(int(dense[1])).relax(2)._program
-    return relaxation_of(opf.formulate(opf.load(name)), 1)._program
+    case, _, threshold = name.partition("@")
+    network = opf.load(case)
+    if threshold:
+        network = merge_buses(network, float(threshold)).merged
+    return relaxation_of(opf.formulate(network), 1)._program
 
 
 def _quartic_on_ball(count: int) -> po.Problem:

@@ -22,6 +22,7 @@ class Method(StrEnum):
     AUTO = "auto"
     SHOR = "shor"
     MOMENT = "moment"
+    ADAPTIVE = "adaptive"
 
 
 class Hierarchy(StrEnum):
@@ -60,11 +61,15 @@ def solve(
         Method,
         typer.Option(
             help="shor: the first-order relaxation. moment: the relaxation of --order. "
-            "auto: shor, then higher orders if a gap remains and the network is small."
+            "adaptive: raise the order at the buses of largest mismatch. "
+            "auto: shor, polish, then raise it where that closes the most gap for its cost."
         ),
     ] = Method.AUTO,
     order: Annotated[
-        int | None, typer.Option(metavar="N", help="The order of the moment relaxation.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The order of moment (2), or the highest of auto and adaptive (3)."
+        ),
     ] = None,
     hierarchy: Annotated[
         Hierarchy | None,
@@ -85,6 +90,25 @@ def solve(
     ] = "auto",
     no_polish: Annotated[
         bool, typer.Option("--no-polish", help="Do not refine the point with a local solver.")
+    ] = False,
+    merge_below: Annotated[
+        float | None,
+        typer.Option(metavar="PU", help="Join the ends of lines with a smaller impedance first."),
+    ] = None,
+    buses_per_round: Annotated[
+        int | None, typer.Option(metavar="N", help="adaptive: raise this many buses a round.")
+    ] = None,
+    mismatch: Annotated[
+        float | None,
+        typer.Option(metavar="MVA", help="adaptive: stop at this mismatch, and not at --gap."),
+    ] = None,
+    objective_mismatch: Annotated[
+        float | None,
+        typer.Option(metavar="REL", help="adaptive: the objective's tolerance beside --mismatch."),
+    ] = None,
+    covering_cliques: Annotated[
+        bool,
+        typer.Option("--covering-cliques", help="adaptive: raise whole cliques, as in the thesis."),
     ] = False,
     json_file: Annotated[
         Path | None, typer.Option("--json", metavar="FILE", help="Also write the result as JSON.")
@@ -116,6 +140,11 @@ def solve(
             time_limit=time_limit,
             solver=solver,
             polish=not no_polish,
+            merge_below=merge_below,
+            buses_per_round=buses_per_round,
+            mismatch_mva=mismatch,
+            objective_mismatch=objective_mismatch,
+            covering_cliques=covering_cliques,
         )
     seconds = replace(result.seconds, read=read, total=result.seconds.total + read)
     result = replace(result, seconds=seconds)

@@ -8,6 +8,7 @@ is that injection less the others.
 from __future__ import annotations
 
 import cmath
+import gc
 import math
 from collections import defaultdict
 
@@ -67,7 +68,14 @@ def formulate(
             raise ValueError('phase_bus needs hierarchy="real"')
         if all(bus.id != phase_bus for bus in grid.buses):
             raise CaseError(f"there is no bus with id {phase_bus!r} in service")
-    return _Formulation(grid, objective, hierarchy, phase_bus).model()
+    # Nothing built here is garbage, and the cycle collector would rescan it as it piles up.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _Formulation(grid, objective, hierarchy, phase_bus).model()
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def between(low: float, quantity: po.Polynomial, high: float) -> list[po.Constraint]:

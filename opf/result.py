@@ -7,12 +7,14 @@ import math
 import os
 import secrets
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from opf.grid import Grid
+from opf.merging import Merge, Unmerged
 from opf.network import Network
 from opf.operating_point import OperatingPoint, branch_flows, losses
 
@@ -104,6 +106,8 @@ class OpfResult:
         The relaxations solved, in order.
     seconds : Seconds
         Time by stage.
+    merge
+        With `merge_below`, how `network` came from the one that was given.
     """
 
     network: Network
@@ -121,6 +125,12 @@ class OpfResult:
     approximate: Approximate | None
     rounds: tuple[Round, ...]
     seconds: Seconds
+    merge: Merge | None = None
+
+    @cached_property
+    def unmerged(self) -> Unmerged | None:
+        """After `merge_below`, the voltages and flows on the rows of the original network."""
+        return self.merge.unmerge(self.point) if self.merge and self.point else None
 
     def __repr__(self) -> str:
         value = "None" if self.value is None else f"{self.value:.8g}"
@@ -147,7 +157,9 @@ class OpfResult:
             "approximate": None if self.approximate is None else asdict(self.approximate),
             "seconds": asdict(self.seconds),
             "rounds": [asdict(each) for each in self.rounds],
-            **_describe_point(self.network, self.point),
+            "merged": self.merge
+            and {"below_pu": self.merge.threshold, "buses": len(self.network.buses)},
+            **_describe_point(self.network, self.point, self.unmerged),
         }
         return _plain(document)
 
@@ -171,13 +183,22 @@ class OpfResult:
             draft.unlink(missing_ok=True)
 
 
-def _describe_point(network: Network, point: OperatingPoint | None) -> dict[str, Any]:
+def _describe_point(
+    network: Network, point: OperatingPoint | None, unmerged: Unmerged | None
+) -> dict[str, Any]:
     if point is None:
         return {"losses_mw": None, "bus": [], "gen": [], "branch": []}
     grid = Grid.of(network)
+    lost, flows = losses(grid, point), branch_flows(grid, point)
+    if unmerged is not None:
+        network, point, flows = (
+            unmerged.network,
+            unmerged.point,
+            (unmerged.flow_from, unmerged.flow_to),
+        )
     magnitudes, angles = np.abs(point.voltage), np.angle(point.voltage, deg=True)
     return {
-        "losses_mw": losses(grid, point),
+        "losses_mw": lost,
         "bus": [
             {"id": bus.id, "vm": magnitude, "va_deg": angle}
             for bus, magnitude, angle in zip(network.buses, magnitudes, angles, strict=True)
@@ -195,9 +216,7 @@ def _describe_point(network: Network, point: OperatingPoint | None) -> dict[str,
                 "pt_mw": at_to.real,
                 "qt_mvar": at_to.imag,
             }
-            for branch, at_from, at_to in zip(
-                network.branches, *branch_flows(grid, point), strict=True
-            )
+            for branch, at_from, at_to in zip(network.branches, *flows, strict=True)
         ],
     }
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from polyopt.algebra.coefficient import is_sympy
 from polyopt.algebra.constraint import Constraint
+from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.polynomial import Polynomial, Variable, variable
+from polyopt.hierarchy.adapt import Strategy, adapt
 from polyopt.hierarchy.climb import climb
 from polyopt.hierarchy.goal import Goal, check_order
+from polyopt.hierarchy.groups import Group
 from polyopt.hierarchy.search import Search
 from polyopt.model import transform
 from polyopt.model.data import ProblemData, flatten, read_problem
@@ -50,7 +53,8 @@ class Problem:
             raise TypeError("give minimize or maximize, not both")
         sign, objective = (1, minimize) if maximize is None else (-1, maximize)
         self._given = flatten(subject_to)
-        self._data = read_problem(0 if objective is None else objective, sign, self._given)
+        with collector_paused():
+            self._data = read_problem(0 if objective is None else objective, sign, self._given)
 
     def _derived(self, data: ProblemData, *, same_positions: bool = True) -> Problem:
         problem = object.__new__(Problem)
@@ -214,6 +218,71 @@ class Problem:
         search = Search(self._data, goal)
         with search.surviving_interrupts():
             climb(search, max_order)
+        return search.result()
+
+    def solve_adaptive(
+        self,
+        groups: Mapping[Hashable, Any] | None = None,
+        *,
+        measures: Mapping[Hashable, Polynomial] | None = None,
+        guide: str = "gain",
+        per_round: int | None = None,
+        mismatch: float | None = None,
+        objective_mismatch: float = 5e-4,
+        covering: bool = False,
+        max_order: int | None = None,
+        gap: float = 1e-6,
+        time_limit: float | None = 300.0,
+        solver: str = "auto",
+        polish: bool = True,
+        scale: bool = True,
+        accept: Callable[[Point], bool] | None = None,
+    ) -> Result:
+        """Solve a large sparse problem by raising the order of a few constraints at a time.
+
+        The thesis's Algorithm 2 is ``guide="mismatch", per_round=2, covering=True`` with a
+        `mismatch` tolerance. The options not listed here are those of `solve`.
+
+        Parameters
+        ----------
+        groups
+            Lists of constraints whose order rises together, by name. By default each constraint
+            is a group, named by its position.
+        measures
+            For a group, the polynomial g whose mismatch |g(z) - L(g)| stands for it, where z is
+            the point nearest to the moments. By default, the largest over its constraints.
+        guide
+            "mismatch" raises the groups of largest mismatch. "gain" also weighs the share of the
+            gap that the multipliers lay on each group.
+        per_round
+            How many groups to raise in a round. By default, as many as about double its cost.
+        mismatch, objective_mismatch
+            If `mismatch` is given, stop when no group's is larger and the objective's relative
+            one is within `objective_mismatch`, whatever the gap.
+        covering
+            Raise the smallest maximal clique that covers each constraint, and add nothing else.
+            By default a group gets a clique of its own variables, which is far smaller, with
+            normal blocks and the products of its inequalities.
+        max_order
+            By default 2 above the least.
+        """
+        goal = Goal(gap, time_limit, solver, polish, scale, accept)
+        least = self.least_order
+        highest = check_order(least + 2 if max_order is None else max_order, least, "max_order")
+        strategy = Strategy(guide, per_round, mismatch, objective_mismatch, covering, highest)
+        if groups is None:
+            groups = {k: [c] for k, c in enumerate(self.constraints) if not c.is_redundant}
+        if unknown := [name for name in measures or () if name not in groups]:
+            raise ValueError(f"a measure is given for {unknown[0]!r}, which names no group")
+        listed = []
+        for name, members in groups.items():
+            positions = tuple(map(self._position, flatten(members)))
+            parts = [part for k in positions for part in self.constraints[k].parts]
+            own = [measures[name]] if measures and name in measures else parts
+            listed.append(Group(name, positions, tuple(own)))
+        search = Search(self._data, goal)
+        with search.surviving_interrupts():
+            adapt(search, listed, strategy)
         return search.result()
 
     def __repr__(self) -> str:

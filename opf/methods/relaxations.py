@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from typing import Any
+
 import polyopt as po
 from opf.methods.run import Run
 from opf.model import Model
@@ -32,7 +35,35 @@ def moment(run: Run) -> OpfResult:
     return run.finish(relaxation_of(run.model, run.order or 2).solve(**run.options()))
 
 
+def raise_buses(run: Run, problem: po.Problem, **strategy: Any) -> po.Result:
+    """Raise the order a bus at a time; a bus's mismatch is that of its injection, in MVA."""
+    model = run.model
+    groups: dict[Hashable, Any] = dict(model.bus_constraints.items())
+    groups |= {f"constraint {k}": [c] for k, c in enumerate(model.added_constraints)}
+    return problem.solve_adaptive(
+        groups,
+        measures={bus: model.network.base_mva * s for bus, s in model.injection.items()},
+        max_order=max(run.order or 3, problem.least_order),
+        **run.options() | strategy,
+    )
+
+
+def adaptive(run: Run) -> OpfResult:
+    settings = run.settings
+    # Without a polished point there is no gap to stop on.
+    tolerance = settings.mismatch_mva or (None if run.polish else 1.0)
+    result = raise_buses(
+        run,
+        run.model.problem,
+        guide="mismatch",
+        per_round=settings.buses_per_round,
+        mismatch=tolerance,
+        objective_mismatch=settings.objective_mismatch or 5e-4,
+        covering=bool(settings.covering_cliques),
+    )
+    return run.finish(result)
+
+
 def auto(run: Run) -> OpfResult:
-    if len(run.model.voltage) > DENSE_VARIABLES:
-        return shor(run)
-    return run.finish(run.model.problem.solve(max_order=run.order or 3, **run.options()))
+    # Without polish, the relaxation's own point must meet the equations.
+    return run.finish(raise_buses(run, run.model.problem, mismatch=None if run.polish else 1e-3))

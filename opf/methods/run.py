@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import polyopt as po
+from opf.merging import Merge
+from opf.methods.settings import Settings
 from opf.model import Model
 from opf.operating_point import OperatingPoint, cost, total_generation, violations
 from opf.result import Approximate, OpfResult, Round, Seconds
@@ -22,7 +24,10 @@ class Run:
     time_limit: float | None
     solver: str
     polish: bool
+    settings: Settings
+    merge: Merge | None
     started: float
+    formulating: float
 
     @property
     def elapsed(self) -> float:
@@ -57,6 +62,15 @@ class Run:
         mismatch = max(abs(point[s] - relaxation.moments[s]) for s in model.injection.values())
         value = self._value(point, model.operating_point(point))
         return Approximate(value, mismatch * model.network.base_mva)
+
+    def _merge_note(self) -> str:
+        if self.merge is None:
+            return ""
+        before, after = len(self.merge.original.buses), len(self.merge.merged.buses)
+        return (
+            f" All of this is about the merged network: lines under {self.merge.threshold:g} pu "
+            f"join its {before} buses into {after}."
+        )
 
     def finish(self, result: po.Result) -> OpfResult:
         model = self.model
@@ -96,12 +110,13 @@ class Run:
             gap=min(gap, result.gap) if result.status == "optimal" else gap,
             safe=result.safe,
             solver=result.solver,
-            message=result.message,
+            message=result.message + self._merge_note(),
+            merge=self.merge,
             point=state,
             approximate=approximate,
             rounds=tuple(rounds),
             seconds=Seconds(
-                build=total - spent.solve - spent.polish,
+                build=self.formulating + spent.build,
                 solve=spent.solve,
                 polish=spent.polish,
                 total=total,

@@ -6,6 +6,7 @@ monomial ``x**2 * conj(z)`` is the tuple ``(x, x, conj z)``, and the constant is
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 import secrets
@@ -68,10 +69,13 @@ def multiply(left: Monomial, right: Monomial) -> Monomial:
     return tuple(sorted(left + right))
 
 
+# Both are asked of the same few monomials over and over.
+@functools.lru_cache(maxsize=1 << 17)
 def conjugate(monomial: Monomial) -> Monomial:
     return tuple(sorted([letter.partner for letter in monomial]))
 
 
+@functools.lru_cache(maxsize=1 << 17)
 def half_degree(monomial: Monomial) -> int:
     """The least d such that the monomial is conj(u) v, with u and v of degree at most d in z."""
     plain = conjugated = 0

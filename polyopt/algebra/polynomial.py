@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
@@ -239,6 +240,9 @@ class Polynomial(OutsideSympy):
         return (-self).__add__(other)
 
     def __mul__(self, other: Any) -> Polynomial:
+        if type(other) in (float, complex) and cmath.isfinite(other):  # the commonest, kept quick
+            factor = other if other.imag else other.real
+            return Polynomial({m: new for m, c in self.terms.items() if (new := c * factor)})
         if (other := _operand(other)) is None:
             return NotImplemented
         product: Terms = {}

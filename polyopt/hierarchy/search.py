@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from polyopt.algebra.memory import collector_paused
 from polyopt.conic.program import GAP_FLOOR, Complexes, ConicStatus, Settings
 from polyopt.hierarchy.goal import Goal
 from polyopt.model.data import ProblemData
@@ -67,7 +68,8 @@ class Search:
     def _timing(self, stage: str) -> Iterator[None]:
         start = time.perf_counter()
         try:
-            yield
+            with collector_paused():
+                yield
         finally:
             self._seconds[stage] += time.perf_counter() - start
 
@@ -99,7 +101,10 @@ class Search:
             else math.inf
         )
         settings = Settings(tolerance, deadline, target)
-        self.last = outcome = solve_layout(self.working, layout, self.goal.solver, settings)
+        outcome = solve_layout(self.working, layout, self.goal.solver, settings)
+        stalled = outcome.solution.status is ConicStatus.STALLED
+        if self.last is None or not stalled or outcome.bound >= self.last.bound:
+            self.last = outcome  # a solve that was cut short does not displace a better one
         self._seconds["build"] += outcome.build_seconds
         self._seconds["solve"] += outcome.solve_seconds
         self._interrupted |= outcome.solution.interrupted
@@ -120,26 +125,27 @@ class Search:
         self.record(outcome)
         return outcome
 
-    def look_for_points(self, outcome: Outcome) -> None:
+    def look_for_points(self, outcome: Outcome, *, thorough: bool = True) -> None:
+        """Find a best point; if `thorough`, every best point."""
         if self._interrupted or (outcome.bound == math.inf and outcome.safe):
             return
         with self._timing("polish"):
             few = len(self.working.data.variables) <= _FEW_VARIABLES
             informative = outcome.solution.status in (ConicStatus.SOLVED, ConicStatus.STALLED)
-            if informative and few:
+            if informative and few and thorough:
                 self._try_atoms(outcome)
             if informative and not self.is_exhaustive:
                 moments = outcome.second_moments
                 self.try_from(moments.nearest_point())
-                if few and self.goal.polish:
+                if few and self.goal.polish and (thorough or not self.is_optimal):
                     self._try_samples(lambda: moments.sample(self._random))
                 elif not self.points.found and self.goal.polish:
                     self.try_from(moments.sample(self._random))
             if few and self.goal.polish and not outcome.safe:
                 # A bound that rests on the solver's tolerance must survive a search further out.
-                for distance in (1, 1, 3, 10, 30):
+                for distance in (1, 3, 30) if self.points.failures <= 12 else ():
                     self.try_from(distance * self._random_point())
-            if self.points.found and few:
+            if self.points.found and few and thorough:
                 most = self.points.best_value + self._allowance()
                 self.points.add_images(most, has_real_coefficients(self.working.data))
 
@@ -161,7 +167,9 @@ class Search:
         patience = 3 if self.goal.accept or len(self.working.data.variables) > 20 else 10
         fruitless = 0
         for _ in range(4 * patience):
-            if self.is_optimal and self.working.symmetry.is_continuous:
+            if self.is_optimal and (
+                self.working.symmetry.is_continuous or self.points.failures > 3
+            ):
                 break
             before = self.points.best_value - self._allowance(), len(self._best_points())
             self.try_from(sample())

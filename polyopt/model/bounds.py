@@ -6,7 +6,9 @@ make a solver's dual value safe, so every step rounds outwards.
 
 from __future__ import annotations
 
+import itertools
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
@@ -146,7 +148,7 @@ def _bound_ellipsoid(polynomial: Polynomial, box: Box) -> None:
         peak = max(form[0, 0].real + gain, 0) + 1e-6 * (abs(form[0, 0]) + abs(gain))
         for x in letters:
             k = place[x] - 1
-            middle = center[k].real if x.is_real else abs(center[k])
+            middle = float(center[k].real if x.is_real else abs(center[k]))
             reach = math.sqrt(peak * inverse[k, k].real)
             _narrow(box, x, (middle - reach, middle + reach))
 
@@ -203,7 +205,7 @@ def _upper(terms: Mapping[Monomial, complex], box: Box) -> float:
             power, (low, high) = monomial.count(x), box[x.variable]
             factors = [_power(high, power)]
             if x.is_real:
-                factors += [_power(low, power)] + [0.0] * (low < 0 < high)
+                factors += [_power(low, power)] + ([0.0] if low < 0 < high else [])
             products = [
                 end * factor if end and factor else 0.0 for end in ends for factor in factors
             ]
@@ -218,7 +220,7 @@ def _power(base: float, exponent: int) -> float:
 
 def _peak(coefficients: list[float], interval: Interval) -> float:
     """The largest value of a polynomial on an interval, rounded up."""
-    falling = np.trim_zeros(coefficients[::-1], "f")
+    falling = _falling(coefficients)
     degree = len(falling) - 1
     if degree < 1:
         return 0.0
@@ -235,7 +237,7 @@ def _peak(coefficients: list[float], interval: Interval) -> float:
 
 def _nonnegative_range(coefficients: list[float]) -> Interval:
     """An interval outside which a polynomial is negative."""
-    falling = np.trim_zeros(coefficients[::-1], "f")
+    falling = _falling(coefficients)
     degree = len(falling) - 1
     if degree < 1:
         return -math.inf, math.inf
@@ -246,6 +248,10 @@ def _nonnegative_range(coefficients: list[float]) -> Interval:
         min(roots) - margin if falling[0] * (-1) ** degree < 0 else -math.inf,
         max(roots) + margin if falling[0] < 0 else math.inf,
     )
+
+
+def _falling(rising: list[float]) -> list[float]:
+    return list(itertools.dropwhile(operator.not_, reversed(rising)))
 
 
 def _real_parts_of_roots(falling: list[float]) -> list[float]:

@@ -131,13 +131,18 @@ def _add(vector: Vector, other: Vector, times: int) -> None:
 def symmetry_of(data: ProblemData) -> Symmetry:
     invariant = dict.fromkeys(data.objective.terms)
     for constraint in data.constraints:
-        parts = constraint.parts
+        parts = list(constraint.parts)
         if isinstance(constraint, Equality | ModulusBound):
             # h = 0 and |p| <= c survive a rotation of h or p as a whole.
-            turning, *parts = parts  # type: ignore[assignment]
+            turning = parts.pop(0)
             if turning.terms:
-                first = conjugate(min(turning.terms, key=len))
-                invariant.update(dict.fromkeys(first + monomial for monomial in turning.terms))
+                # Its terms must turn alike: not at all, if one of them is its own conjugate.
+                first = next((m for m in turning.terms if m == conjugate(m)), None)
+                if first is not None and not any(x.is_real for x in first):
+                    parts.append(turning)
+                else:
+                    first = conjugate(min(turning.terms, key=len))
+                    invariant.update(dict.fromkeys(first + m for m in turning.terms))
         for part in parts:
             invariant.update(dict.fromkeys(part.terms))
     return Symmetry(data.variables, invariant)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from polyopt.algebra.constraint import Equality, ModulusBound
+from polyopt.algebra.constraint import Equality, Inequality, ModulusBound
 from polyopt.algebra.monomial import ONE, Letter, Monomial, conjugate, multiply
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.model.data import ProblemData
@@ -140,7 +141,27 @@ class _Builder:
             blocks += self._enclosed(moment_block, clique.variables, clique.order)
         for placement in self._inequalities:
             blocks += self._localizing_blocks(placement)
+        if self.options.products:
+            blocks += self._product_blocks()
         return [part for block in blocks for part in self.split(block)]
+
+    def _product_blocks(self) -> list[Block]:
+        """g h >= 0, which no localizing matrix implies. Bounds on a variable are often narrow,
+        and then their products tie the high moments closely to the low ones."""
+        by_clique = defaultdict(list)
+        for placement in self._inequalities:
+            if isinstance(self.data.constraints[placement.constraint], Inequality):
+                by_clique[placement.variables].append(placement)
+        blocks = {}
+        for placements in by_clique.values():
+            for first, second in itertools.combinations(placements, 2):
+                degree = first.degree - second.form.order
+                (g,), (h,) = first.form.matrix[0], second.form.matrix[0]
+                if degree >= 0 and min(len(g.terms), len(h.terms)) <= 2:
+                    basis = self.basis(first.variables, degree) if degree else (ONE,)
+                    pair = first.constraint, second.constraint
+                    blocks[*pair, basis] = Block(((g * h,),), basis, pair[0], partner=pair[1])
+        return list(blocks.values())
 
     def _cone_pairs(self, basis: Basis) -> list[Basis]:
         _, first, second = basis

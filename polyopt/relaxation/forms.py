@@ -23,8 +23,8 @@ class Form:
 def order_of(polynomials: Iterable[Polynomial], conjugates: bool) -> int:
     """The least order of a relaxation that holds all these polynomials' moments."""
     if conjugates:
-        return max((p.degree + 1) // 2 for p in polynomials)
-    return max((half_degree(m) for p in polynomials for m in p.terms), default=0)
+        return max(((p.degree + 1) // 2 for p in polynomials), default=0)
+    return max([0, *[half_degree(m) for p in polynomials for m in p.terms]])
 
 
 def least_order(data: ProblemData, conjugates: bool = False) -> int:

@@ -24,7 +24,8 @@ class Block:
     """The matrix with entry L(conj(u[a]) g[i][j] u[b]) in row (i, a) and column (j, b) is PSD.
 
     The other fields say why g is PSD on the feasible set. It is the matrix of a `constraint`
-    (c^2 - |p|^2 if `squared`), or 1 if there is none, times `ball` to the `power`.
+    (c^2 - |p|^2 if `squared`), or 1 if there is none, times `ball` to the `power`, times the
+    `partner` inequality.
     """
 
     matrix: Matrix
@@ -33,6 +34,7 @@ class Block:
     squared: bool = False
     ball: Polynomial | None = None
     power: int = 0
+    partner: int | None = None
 
     @property
     def size(self) -> int:

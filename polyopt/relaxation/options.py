@@ -21,7 +21,7 @@ class Clique:
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `Problem.relax`, which documents them, and three for the hierarchies.
+    """The options of `Problem.relax`, which documents them, and four for the hierarchies.
 
     Attributes
     ----------
@@ -32,6 +32,9 @@ class Options:
     saturate
         Localize each constraint in every clique of order 2 or more that holds it, not only in
         the smallest. That needs no new moments.
+    products
+        Add products of two inequalities that a clique holds, where one bounds a single variable.
+        They need no new moments either.
     lift
         Treat unlifted variables like the others.
     """
@@ -51,6 +54,7 @@ class Options:
     cone: bool = False
     raised: tuple[Clique, ...] = ()
     saturate: bool = False
+    products: bool = False
     lift: bool = False
 
     def describe(self) -> str:
@@ -60,6 +64,7 @@ class Options:
             "sparse": self.sparse,
             "term-sparse": self.term_sparsity,
             "real form": self.conjugates,
+            "products": self.products,
             "normal blocks": self.normal is not None,
             str(self.enclose): self.enclose,
         }

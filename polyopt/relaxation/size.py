@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from polyopt.algebra.monomial import variables_of
 from polyopt.relaxation.cliques import CliqueIndex
 from polyopt.relaxation.layout import Layout
+from polyopt.relaxation.options import Clique
 
 LONGEST_BASIS = 20_000
 _WAY_OUT = "Try a lower order, or the options sparse, symmetry or term_sparsity of relax()"
@@ -41,7 +42,7 @@ def estimate_size(layout: Layout) -> Size:
     cliques = layout.plan.cliques
     index = CliqueIndex(clique.variables for clique in cliques)
     entries: dict[int, float] = defaultdict(float)
-    largest = dense = data = 0.0
+    data = 0.0
     for block in layout.blocks:
         terms = sum(len(entry.terms) for row in block.matrix for entry in row)
         data += terms * len(block.basis) ** 2
@@ -62,10 +63,21 @@ def estimate_size(layout: Layout) -> Size:
         elif real:
             count *= math.comb(real + 2 * order, real) / math.comb(real + order, order) ** 2 * 2
         counts.append(count / 2 if layout.options.real_moments and letters > real else count)
-    for count in counts:
-        largest, dense = max(largest, count), dense + count**2
-    seconds = 25 * (sum(c**3 for c in counts) / 1.5e11 + 2e-8 * dense + 4e-7 * data)
-    return Size(int(max(largest, sum(counts))), 24 * dense + 150 * data, seconds)
+    memory = 24 * sum(count**2 for count in counts) + 150 * data
+    return Size(int(sum(counts)), memory, _seconds(counts, data))
+
+
+def clique_seconds(clique: Clique) -> float:
+    """What one more clique adds, in a problem whose symmetry leaves even degrees only."""
+    count, order = len(clique.variables), int(clique.order)
+    if all(x.is_real for x in clique.variables):
+        return _seconds([math.comb(count + 2 * order - 1, 2 * order)], 0)
+    return _seconds([math.comb(count + order - 1, order) ** 2], 0) + 0.01
+
+
+def _seconds(moments: list[float], data: float) -> float:
+    """Some 30 iterations, each forming and factoring a dense matrix for each clique's moments."""
+    return 30 * (sum(count**3 / 1.2e11 + 2e-8 * count**2 for count in moments) + 4e-7 * data) + 1e-3
 
 
 def refuse_if_too_large(layout: Layout) -> None:

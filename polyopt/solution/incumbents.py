@@ -52,6 +52,7 @@ class Incumbents:
         self.plain, self.working = plain, working
         self._polish, self._accept = polish and bool(plain.data.variables), accept
         self.found: list[Incumbent] = []
+        self.failures = 0
 
     @cached_property
     def _local(self) -> LocalSolver:
@@ -76,6 +77,7 @@ class Incumbents:
             return None
         if self._polish:
             local = self._local.solve(start, deadline)
+            self.failures += not local.converged
             # Where gradients vanish on the constraints, Ipopt only creeps towards zero.
             for point in (local.point, np.where(abs(local.point) < 1e-3, 0, local.point)):
                 if checked := self._checked(point):

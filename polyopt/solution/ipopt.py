@@ -18,7 +18,12 @@ from polyopt.conic.program import Floats
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
 _HOPELESS = ("Diverging_Iterates", "Infeasible_Problem_Detected", "User_Requested_Stop")
 
-_CASADI = {"print_time": False, "calc_lam_p": False, "no_nlp_grad": True, "show_eval_warnings": False}
+_CASADI = {
+    "print_time": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "show_eval_warnings": False,
+}
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -34,7 +39,7 @@ _IPOPT = {
     "mumps_pivot_order": 0,
 }
 # A small problem is polished from many starts, and each should lead to its nearest minimizer.
-_SMALL = {"mu_init": 1e-5, "slack_bound_push": 1e-5, "slack_bound_frac": 1e-5}
+_SMALL = {"max_iter": 150, "mu_init": 1e-5, "slack_bound_push": 1e-5, "slack_bound_frac": 1e-5}
 # On a large one that takes hundreds of iterations, and MUMPS's scaling doubles their cost.
 _LARGE = {
     "mu_strategy": "adaptive",
@@ -68,7 +73,9 @@ class Ipopt:
             {**_CASADI, "ipopt": options, "iteration_callback": self._stop},
         )
 
-    def run(self, start: Floats, reach: Floats, lower: Floats, upper: Floats, deadline: float) -> Run:
+    def run(
+        self, start: Floats, reach: Floats, lower: Floats, upper: Floats, deadline: float
+    ) -> Run:
         """Minimize with each unknown within `reach` of zero, and the constraints in their range."""
         self._stop.deadline = deadline
         with self._deferring_interrupts():

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from polyopt.algebra.memory import collector_paused
 from polyopt.conic.duality import dual_value
 from polyopt.conic.program import ConicSolution, ConicStatus, Settings
 from polyopt.conic.solvers import solve_conic
@@ -73,7 +74,8 @@ def solve_layout(
 ) -> Outcome:
     start = time.perf_counter()
     refuse_if_too_large(layout)
-    assembly = assemble(layout, working.radii)
+    with collector_paused():
+        assembly = assemble(layout, working.radii)
     built = time.perf_counter()
     solution, bound, safe = _judged(assembly, solve_conic(assembly.program, solver, settings))
     unproved = solution.status is ConicStatus.STALLED and not solution.interrupted
@@ -97,15 +99,14 @@ def _judged(assembly: Assembly, solution: ConicSolution) -> tuple[ConicSolution,
         return replace(solution, status=ConicStatus.STALLED), -math.inf, False
 
     dual = dual_value(program, solution)
-    if bounded.all():
-        return solution, dual.corrected(program.limits), True
     magnitudes = np.nan_to_num(abs(solution.unknowns))
-    if magnitudes[~bounded].max() > _MODERATE:
-        primal = np.nansum(program.cost * solution.unknowns)
-        diverges = primal < -1e3 * abs(program.cost).max()
-        status = ConicStatus.UNBOUNDED if diverges else ConicStatus.STALLED
-        return replace(solution, status=status), -math.inf, False
-    if solution.status is not ConicStatus.SOLVED:
-        return solution, -math.inf, False
+    moderate = magnitudes[~bounded].max(initial=0) <= _MODERATE
+    if solution.status is not ConicStatus.SOLVED or not moderate:
+        # Far below anything that points of a sensible size could give, and still falling.
+        reach = abs(program.cost) @ np.where(bounded, np.maximum(program.limits, 1), 10)
+        if np.nansum(program.cost * solution.unknowns) < -100 * reach:
+            return replace(solution, status=ConicStatus.UNBOUNDED), -math.inf, False
+        if not bounded.all():
+            return replace(solution, status=ConicStatus.STALLED), -math.inf, False
     limits = np.where(bounded, program.limits, np.maximum(2 * magnitudes, 1))
-    return solution, dual.corrected(limits), False
+    return solution, dual.corrected(limits), bool(bounded.all())

@@ -30,7 +30,8 @@ def test_moment_solves_the_second_order_alone():
 
 
 def test_auto_climbs_until_the_gap_closes_or_the_order_given():
-    assert [round(each.bound, 2) for each in opf.solve(HARD).rounds] == [954.82, 1146.48]
+    rounds = opf.solve(HARD, gap=1e-6).rounds
+    assert [round(each.bound, 2) for each in (rounds[0], rounds[-1])] == [954.82, 1146.48]
     assert [each.order for each in opf.solve(HARD, order=1).rounds] == [1]
 
 

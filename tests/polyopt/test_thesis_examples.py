@@ -35,7 +35,9 @@ def test_a_sphere_frees_it(solver):
     assert not result.exhaustive  # the minimizers fill a circle
 
 
-@pytest.mark.parametrize(("order", "solver"), [(2, "native"), (2, "picos"), (3, "picos")])
+@pytest.mark.parametrize(
+    ("order", "solver"), [(2, "native"), (2, "picos"), (3, "native"), (3, "picos")]
+)
 def test_relaxations_on_an_ellipse_are_unbounded(order, solver):
     result = PUTINAR_SCHEIDERER.relax(order).solve(solver=solver)
     assert result.relaxation.status == "unbounded"

@@ -39,6 +39,7 @@ class _Iterate:
     unknowns: Floats
     dual: Floats
     dual_residual: Floats
+    infeasibility: float
     error: float
     bound: float
     ray: ConicStatus | None
@@ -51,7 +52,7 @@ def solve_native(program: ConicProgram, settings: Settings) -> ConicSolution:
 
 def _follow_path(program: ConicProgram, settings: Settings) -> ConicSolution:
     path = _Path(program)
-    best = strongest = current = path.measure()
+    best = strongest = milestone = current = path.measure()
     iterations = since_progress = 0
     interrupted = False
     try:
@@ -60,7 +61,11 @@ def _follow_path(program: ConicProgram, settings: Settings) -> ConicSolution:
                 path.step(current.dual_residual)
                 current = path.measure()
             iterations += 1
-            since_progress = 0 if current.error < 0.9 * best.error else since_progress + 1
+            # The gap may grow for a while as the iterate makes its way into a thin feasible set.
+            nearer = 1e-10 < current.infeasibility < 0.7 * milestone.infeasibility
+            since_progress += 1
+            if nearer or current.error < 0.9 * milestone.error:
+                milestone, since_progress = current, 0
             best = min(best, current, key=lambda iterate: iterate.error)
             strongest = max(strongest, current, key=lambda iterate: iterate.bound)
             _log.debug("iteration %d: error %.1e", iterations, current.error)
@@ -75,7 +80,9 @@ def _follow_path(program: ConicProgram, settings: Settings) -> ConicSolution:
         interrupted = True
 
     status = ConicStatus.SOLVED
-    if best.error > max(ACCEPTABLE, settings.tolerance):
+    if current.bound >= settings.target:
+        best = current
+    elif best.error > max(ACCEPTABLE, settings.tolerance):
         status = current.ray or ConicStatus.STALLED
     if current.ray and status is current.ray:
         best = strongest = current
@@ -112,7 +119,7 @@ class _Path:
         image = cone.transpose @ dual
         residual = program.cost - image
         primal_value, dual_value = float(program.cost @ self.unknowns), float(-cone.constant @ dual)
-        infeasibility = abs(self.primal_residual).max()
+        infeasibility = float(abs(self.primal_residual).max())
         size = max(min(abs(primal_value), abs(primal_value + program.offset)), GAP_FLOOR)
         gap = max(abs(primal_value - dual_value), float(cone.eigenvalues @ cone.eigenvalues)) / size
         error = float(max(gap, infeasibility, abs(residual).max()))
@@ -127,7 +134,7 @@ class _Path:
             ray = ConicStatus.INFEASIBLE
         elif 1 + infeasibility < -_RAY_TOLERANCE * primal_value:
             ray = ConicStatus.UNBOUNDED
-        return _Iterate(self.unknowns, dual, residual, error, bound, ray)
+        return _Iterate(self.unknowns, dual, residual, infeasibility, error, bound, ray)
 
     def step(self, dual_residual: Floats) -> None:
         cone = self.cone

@@ -1,0 +1,133 @@
+"""Merging the buses that low-impedance lines join, and the way back.
+
+Such lines are mostly jumpers inside a substation. They put entries of 1e4 and more into the
+admittance matrix and enlarge the cliques, and removing them changes the optimum very little.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import spsolve
+
+from opf.errors import CaseError
+from opf.grid import Grid, Indices, Phasors, column, complex_column
+from opf.network import Bus, Network
+from opf.operating_point import OperatingPoint, branch_flows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unmerged:
+    """A merged network's point, on the rows of the `network` that it came from.
+
+    The buses of a group share one voltage, so the point only nearly meets this network's
+    equations. The flows, in MW + i MVAr, balance at every bus.
+    """
+
+    network: Network
+    point: OperatingPoint
+    flow_from: Phasors
+    flow_to: Phasors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Merge:
+    """The `merged` network; `bus_row` says where each original bus went."""
+
+    original: Network
+    merged: Network
+    threshold: float
+    bus_row: Indices
+    kept_branches: Indices
+
+    def unmerge(self, point: OperatingPoint) -> Unmerged:
+        grid = Grid.of(self.original)
+        expanded = OperatingPoint(point.voltage[self.bus_row], point.generation)
+        flow_from, flow_to = branch_flows(grid, expanded)
+        squares = abs(expanded.voltage[grid.bus_rows]) ** 2
+        inner = ~np.isin(grid.branch_rows, self.kept_branches)
+        rows, near, far = grid.branch_rows[inner], grid.from_bus[inner], grid.to_bus[inner]
+        charging = -0.5j * column(grid.branches, "b")[inner] * self.original.base_mva
+        flow_from[rows] = flow_to[rows] = charging * squares[near]
+
+        surplus = -complex_column(grid.buses, "pd", "qd")
+        surplus -= complex_column(grid.buses, "gs", "bs").conj() * squares
+        np.add.at(surplus, grid.generator_bus, point.generation[grid.generator_rows])
+        np.subtract.at(surplus, grid.from_bus, flow_from[grid.branch_rows])
+        np.subtract.at(surplus, grid.to_bus, flow_to[grid.branch_rows])
+        # Inside a group, each bus's surplus divides among the lines by their admittances.
+        count = len(grid.buses)
+        identity = sparse.eye_array(count, format="csr")
+        incidence = identity[near] - identity[far]
+        weights = 1 / abs(complex_column(grid.branches, "r", "x")[inner])
+        grounded = np.zeros(count)
+        grounded[np.unique(self.bus_row[grid.bus_rows], return_index=True)[1]] = 1
+        laplacian = incidence.T @ sparse.diags_array(weights) @ incidence
+        potential = spsolve(
+            (laplacian + sparse.diags_array(grounded)).tocsc() + 0j * identity, surplus
+        )
+        through = weights * (incidence @ np.atleast_1d(potential))
+        flow_from[rows] += through
+        flow_to[rows] -= through
+        return Unmerged(self.original, expanded, flow_from, flow_to)
+
+
+def merge_buses(network: Network, threshold: float) -> Merge:
+    """Join the ends of every branch whose impedance is under `threshold` pu in magnitude.
+
+    A group keeps the sum of its demand, shunts and inner lines' charging, and the tightest of its
+    voltage limits. The inner lines' ratings, taps and losses are lost.
+    """
+    if not 0 <= threshold < math.inf:
+        raise ValueError(f"the impedance to merge below must be zero or more, not {threshold}")
+    grid = Grid.of(network)
+    near, far = grid.bus_rows[grid.from_bus], grid.bus_rows[grid.to_bus]
+    short = abs(complex_column(grid.branches, "r", "x")) < threshold
+    count = len(network.buses)
+    links = sparse.coo_array((np.ones(short.sum()), (near[short], far[short])), (count, count))
+    bus_row = connected_components(links, directed=False)[1].astype(np.intp)
+
+    members = defaultdict(list)
+    for bus, row in zip(network.buses, bus_row.tolist(), strict=True):
+        members[row].append(bus)
+    inner = bus_row[near] == bus_row[far]
+    charging = np.bincount(bus_row[near][inner], column(grid.branches, "b")[inner], len(members))
+    buses = [
+        _joined(members[row], float(charging[row]) * network.base_mva)
+        for row in range(len(members))
+    ]
+    new_id = {bus.id: buses[row].id for row, group in members.items() for bus in group}
+    kept = np.setdiff1d(np.arange(len(network.branches)), grid.branch_rows[inner])
+    branches = [network.branches[row] for row in kept]
+    merged = replace(
+        network,
+        buses=buses,
+        generators=[replace(g, bus=new_id[g.bus]) for g in network.generators],
+        branches=[
+            replace(b, from_bus=new_id[b.from_bus], to_bus=new_id[b.to_bus]) for b in branches
+        ],
+    )
+    return Merge(network, merged, threshold, bus_row, kept)
+
+
+def _joined(group: list[Bus], charging_mvar: float) -> Bus:
+    if len(group) == 1:
+        return group[0]
+    vmin, vmax = max(bus.vmin for bus in group), min(bus.vmax for bus in group)
+    if vmin > vmax:
+        ids = ", ".join(str(bus.id) for bus in group)
+        raise CaseError(f"buses {ids} cannot be merged: no voltage is within the limits of all")
+    return replace(
+        next((bus for bus in group if bus.reference), group[0]),
+        pd=sum(bus.pd for bus in group),
+        qd=sum(bus.qd for bus in group),
+        gs=sum(bus.gs for bus in group),
+        bs=sum(bus.bs for bus in group) + charging_mvar,
+        vmin=vmin,
+        vmax=vmax,
+    )
