@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyopt.conic.program import Array, ConicStatus, Floats
+from polyopt.conic.program import Array, ConicStatus, Floats, Integers
 from polyopt.hierarchy.groups import Blame, Group
 from polyopt.hierarchy.search import Search
 from polyopt.relaxation.cliques import CliqueIndex
@@ -23,9 +23,15 @@ from polyopt.relaxation.size import (
 )
 from polyopt.solution.outcome import Outcome
 
+_FEW_VARIABLES = 20
 _FIRST_BATCH = 16
 _NEGLIGIBLE = 0.03  # of the largest score
-_DENSE_SECONDS = 5.0
+# In seconds: what any round may add, what is not worth saving, and what no group is worth.
+_LEAST_BUDGET = 0.5
+_CHEAP = 5.0
+_DEAREST_GROUP = 600.0
+
+_NO_ROOM = "A further round would not fit in the time or memory left."
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,28 @@ class Strategy:
                 raise ValueError(f"a mismatch tolerance must be positive, not {tolerance!r}")
 
 
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """A relaxation to solve: each group's order, those just `raised`, and any `dense` clique."""
+
+    layout: Layout
+    orders: Integers
+    raised: tuple[int, ...] = ()
+    dense: Clique | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """A step once solved. It is `matched` if its mismatches are within their tolerances."""
+
+    step: _Step
+    outcome: Outcome
+    gap_before: float
+    mismatch: Floats
+    matched: bool
+    searched: bool
+
+
 def adapt(search: Search, groups: Sequence[Group], strategy: Strategy) -> None:
     _Adaptation(search, groups, strategy).run()
 
@@ -58,158 +86,165 @@ class _Adaptation:
     def __init__(self, search: Search, groups: Sequence[Group], strategy: Strategy) -> None:
         self.search, self.groups, self.strategy = search, groups, strategy
         self.blame = Blame(search.working, groups)
-        self.least = np.array(self.blame.least_orders, int)
-        self.orders = self.least.copy()
-        self.dense: tuple[Clique, ...] = ()
+        self.least = np.array(self.blame.least_orders, np.intp)
         self.batch = _FIRST_BATCH
-        self.slowness = 1.0  # measured seconds for each estimated one
+        self.fruitless = 0
 
     def run(self) -> None:
-        search, strategy = self.search, self.strategy
-        layout: Layout | None = search.lay_out(self._options(self.orders))
-        raised: list[int] = []
-        fruitless = 0
-        while layout is not None:
-            before = search.gap
-            outcome = search.solve(
-                layout,
-                tolerance=min(max(search.goal.gap / 100, 1e-9), 1e-7),
-                stop_early=strategy.mismatch is None,
-            )
-            # On a large problem a local solve costs as much as a round, and finds the same point.
-            if not search.gap < before / 2 or not search.points.found:
-                search.look_for_points(outcome, thorough=False)
-            usable = outcome.solution.status in (ConicStatus.SOLVED, ConicStatus.STALLED)
-            mismatch, of_objective = (
-                self.blame.mismatches(outcome) if usable else (0.0 * self.least, math.inf)
-            )
-            largest = float(mismatch.max(initial=0))
-            names = tuple(self.groups[k].name for k in raised)
-            search.record(outcome, raised=names, mismatch=largest if usable else None)
+        search = self.search
+        last = self._solve(_Step(search.lay_out(self._options(self.least, None)), self.least))
+        while not self._is_finished(last) and (step := self._next(last)):
+            last = self._solve(step)
+        if not last.searched and not search.is_optimal:
+            search.look_for_points(last.outcome, thorough=False)
 
-            if strategy.mismatch is None:
-                finished = search.is_optimal
-            else:
-                finished = (
-                    largest <= strategy.mismatch and of_objective <= strategy.objective_mismatch
-                )
-            if finished or search.bound == math.inf or search.seconds_left <= 0:
-                return
-            # A bound can creep for a while and then jump, so cheap rounds are never given up on.
-            helped = search.gap < 0.98 * before or search.gap == math.inf
-            fruitless = 0 if helped or outcome.solve_seconds < 5 else fruitless + 1
-            if fruitless == 3 and strategy.mismatch is None:
-                search.stopped = "Further rounds have stopped helping."
-                return
-            self.slowness = (
-                max(outcome.solve_seconds / estimate_size(layout).seconds, 1.0)
-                if outcome.solve_seconds > 1
-                else 1.0
-            )
-            stagnant = bool(raised) and not search.gap < before / 3 and search.gap < math.inf
-            layout, raised = self._next(self._candidates(outcome, mismatch, stagnant))
-
-    def _candidates(self, outcome: Outcome, mismatch: Floats, stagnant: bool) -> list[int]:
-        """The groups to raise next, most deserving first."""
+    def _solve(self, step: _Step) -> _Round:
         search, strategy = self.search, self.strategy
-        score = mismatch / (mismatch.max(initial=0) or 1)
-        if strategy.guide == "gain" and search.points.found and outcome.bound > -math.inf:
-            point = search.working.from_user(search.points.found[0].point)
-            shares = np.maximum(self.blame.gap_shares(outcome, point), 0)
-            score = score + shares / (shares.max(initial=0) or 1)
-        open_groups = (self.orders < strategy.max_order) & [bool(v) for v in self.blame.variables]
-        if strategy.mismatch is not None and (open_groups & (mismatch > strategy.mismatch)).any():
-            open_groups &= mismatch > strategy.mismatch
-        costs = np.array(
-            [
-                clique_seconds(Clique(v, d + 1))
-                for v, d in zip(self.blame.variables, self.orders, strict=True)
-            ]
+        before = search.gap
+        outcome = search.solve(
+            step.layout,
+            tolerance=min(max(search.goal.gap / 100, 1e-9), 1e-7),
+            stop_early=strategy.mismatch is None,
         )
-        open_groups &= costs * self.slowness < min(search.seconds_left / 3, 600)
-        if not open_groups.any():
-            return []
-        # The next order comes only when the present one is spent.
-        lowest = self.orders[open_groups].min()
-        open_groups &= self.orders == lowest
-        if lowest > 1 and strategy.guide == "gain" and self._go_dense(int(lowest)):
-            return []
-        if strategy.per_round is not None:
-            ranked = np.flatnonzero(open_groups)
-            return list(ranked[np.argsort(-score[ranked], kind="stable")][: strategy.per_round])
+        mismatch, largest, matched = np.zeros(len(self.groups)), None, False
+        if _has_moments(outcome):
+            mismatch, of_objective = self.blame.mismatches(outcome)
+            largest = float(mismatch.max(initial=0))
+            matched = (
+                strategy.mismatch is not None
+                and largest <= strategy.mismatch
+                and of_objective <= strategy.objective_mismatch
+            )
+        # On a large problem a local solve costs as much as a round, and finds the same point.
+        can_wait = not matched and len(search.working.data.variables) > _FEW_VARIABLES
+        searched = not (search.gap < before / 2 and (can_wait or search.is_optimal))
+        try:
+            if searched:
+                search.look_for_points(outcome, thorough=False)
+        finally:  # after Ctrl-C too, since the round's bound stands
+            names = tuple(self.groups[k].name for k in step.raised)
+            search.record(outcome, raised=names, mismatch=largest)
+        return _Round(step, outcome, before, mismatch, matched, searched)
 
+    def _is_finished(self, last: _Round) -> bool:
+        search = self.search
+        if self.strategy.mismatch is not None:
+            if last.matched:
+                search.stopped = "The mismatches are within their tolerances: tighten those."
+            return last.matched or search.bound == math.inf or search.seconds_left <= 0
+        # A bound can creep for a while and then jump, so cheap rounds are never given up on.
+        helped = search.gap < 0.98 * last.gap_before or search.gap == math.inf
+        self.fruitless = 0 if helped or last.outcome.solve_seconds < _CHEAP else self.fruitless + 1
+        if self.fruitless == 3:
+            search.stopped = "Further rounds have stopped helping."
+        return search.is_over or self.fruitless == 3
+
+    def _next(self, last: _Round) -> _Step | None:
+        """The step after this round; or None, with the reason in `search.stopped`."""
+        search, orders = self.search, last.step.orders
+        wanted = self._wanted(last)
+        if not wanted.any():
+            search.stopped = (
+                f"Every order has reached the highest allowed, {self.strategy.max_order}."
+                if any(self.blame.variables)
+                else "There is no group of constraints whose order could rise."
+            )
+            return None
+        cliques = map(Clique, self.blame.variables, (orders + 1).tolist())
+        costs = np.array(list(map(clique_seconds, cliques)))
+        wanted &= costs * _slowness(last.outcome) < min(search.seconds_left / 3, _DEAREST_GROUP)
+        if not wanted.any():
+            search.stopped = _NO_ROOM
+            return None
+
+        # The next order comes only when the present one is spent.
+        lowest = int(orders[wanted].min())
+        dense = self._dense_clique(lowest, last.step.dense)
+        if dense and (step := self._fit(last, [], dense)):
+            return step
+        chosen = self._choose(last, np.flatnonzero(wanted & (orders == lowest)), costs).tolist()
+        while chosen:
+            if step := self._fit(last, chosen, last.step.dense):
+                return step
+            chosen = chosen[: len(chosen) // 2]
+        search.stopped = _NO_ROOM
+        return None
+
+    def _wanted(self, last: _Round) -> Array:
+        """Which groups may rise: those beyond the mismatch tolerance, if there are any."""
+        tolerance = self.strategy.mismatch
+        has_variables = np.array(list(map(bool, self.blame.variables)), bool)
+        wanted = has_variables & (last.step.orders < self.strategy.max_order)
+        if tolerance is not None and (wanted & (last.mismatch > tolerance)).any():
+            wanted &= last.mismatch > tolerance
+        return wanted
+
+    def _scores(self, last: _Round) -> Floats:
+        """Each group's mismatch, and its share of the gap, as fractions of the largest."""
+        search = self.search
+        scores = _relative(last.mismatch)
+        if self.strategy.guide == "gain" and search.points.found and last.outcome.bound > -math.inf:
+            point = search.working.from_user(search.points.found[0].point)
+            scores += _relative(np.maximum(self.blame.gap_shares(last.outcome, point), 0))
+        return scores
+
+    def _choose(self, last: _Round, candidates: Integers, costs: Floats) -> Integers:
+        """The candidates to raise, most deserving first."""
+        strategy, gap, scores = self.strategy, self.search.gap, self._scores(last)
+        if strategy.per_round is not None:
+            return _ranked(candidates, scores)[: strategy.per_round]
+        few = len(self.groups) <= _FIRST_BATCH and costs[candidates].sum() <= _LEAST_BUDGET
+        if few and strategy.guide == "gain":
+            return _ranked(candidates, scores)  # a second round would cost more than it could save
+
+        stagnant = bool(last.step.raised) and last.gap_before / 3 <= gap < math.inf
         if stagnant:
             self.batch *= 2
         else:
-            open_groups &= score >= _NEGLIGIBLE * score[open_groups].max()
-        present = estimate_size(outcome.layout).seconds
-        ranked = np.flatnonzero(open_groups)
-        ranked = ranked[
-            np.argsort(-(score / (costs + present / self.batch))[ranked], kind="stable")
-        ]
+            candidates = candidates[scores[candidates] >= _NEGLIGIBLE * scores[candidates].max()]
+        present = estimate_size(last.step.layout).seconds
+        ranked = _ranked(candidates, scores / (costs + present / self.batch))
         # A round may about double the cost of the one before.
-        within = np.cumsum(costs[ranked]) <= max(present, 0.5) * (2 if stagnant else 1)
-        return list(ranked[: min(max(within.sum(), 1), self.batch)])
+        budget = max(present, _LEAST_BUDGET) * (2 if stagnant else 1)
+        affordable = np.count_nonzero(np.cumsum(costs[ranked]) <= budget)
+        return ranked[: min(max(affordable, 1), self.batch)]
 
-    def _go_dense(self, order: int) -> bool:
+    def _dense_clique(self, order: int, present: Clique | None) -> Clique | None:
         """On a small problem, one clique of everything is cheaper than the next order."""
+        if self.strategy.guide != "gain" or order <= (present.order if present else 1):
+            return None
         clique = Clique(tuple(x for x in self.search.working.data.variables if x.is_lifted), order)
-        if clique in self.dense or clique_seconds(clique) > _DENSE_SECONDS:
-            return False
-        if clique.variables in self.blame.variables:
-            return False
-        self.dense = (clique,)
-        return True
+        is_new = clique.variables not in self.blame.variables
+        return clique if is_new and clique_seconds(clique) <= _CHEAP else None
 
-    def _next(self, chosen: list[int]) -> tuple[Layout | None, list[int]]:
-        """Raise as many of the chosen groups as the time and memory left allow."""
-        search = self.search
-        newly_dense = (
-            self.dense and search.last and self.dense[0] not in search.last.layout.options.raised
-        )
-        while chosen or newly_dense:
-            orders = self.orders.copy()
-            orders[chosen] += 1
-            try:
-                layout = search.lay_out(self._options(orders))
-                refuse_if_too_large(layout)
-                if estimate_size(layout).seconds * self.slowness < search.seconds_left:
-                    self.orders = orders
-                    return layout, chosen
-            except TooLargeError:
-                pass
-            chosen, newly_dense = chosen[: len(chosen) // 2], False
-        spent = (self.orders >= self.strategy.max_order).all()
-        search.stopped = (
-            f"Every order has reached the highest allowed, {self.strategy.max_order}."
-            if spent
-            else "A further round would not fit in the time or memory left."
-        )
-        return None, []
+    def _fit(self, last: _Round, raised: list[int], dense: Clique | None) -> _Step | None:
+        """The step that raises these groups, if the time and memory left allow it."""
+        orders = last.step.orders.copy()
+        orders[raised] += 1
+        try:
+            layout = self.search.lay_out(self._options(orders, dense))
+            refuse_if_too_large(layout)
+        except TooLargeError:
+            return None
+        seconds = estimate_size(layout).seconds * _slowness(last.outcome)
+        fits = seconds < self.search.seconds_left
+        return _Step(layout, orders, tuple(raised), dense) if fits else None
 
-    def _options(self, orders: Array) -> Options:
+    def _options(self, orders: Integers, dense: Clique | None) -> Options:
         """A raised group gets a clique of its own variables, or the thesis's covering one."""
-        covering, by_constraint, own = self.strategy.covering, {}, dict.fromkeys(self.dense)
+        covering = self.strategy.covering
+        by_constraint: dict[int, int] = {}
+        cliques = [dense] if dense else []
         for k in np.flatnonzero(orders > self.least).tolist():
             if covering or len(self.blame.variables[k]) == 1:
                 by_constraint.update(dict.fromkeys(self.groups[k].constraints, int(orders[k])))
             else:
-                own[Clique(self.blame.variables[k], int(orders[k]))] = None
-        cliques = list(own)
-        index = CliqueIndex(clique.variables for clique in cliques)
-        maximal = [
-            clique
-            for clique in cliques
-            if not any(
-                cliques[k] is not clique and cliques[k].order >= clique.order
-                for k in index.covering(clique.variables)
-            )
-        ]
-        strengthen = not covering and bool(maximal or by_constraint)
+                cliques.append(Clique(self.blame.variables[k], int(orders[k])))
+        strengthen = not covering and bool(cliques or by_constraint)
         return Options(
             order=1,
             orders=by_constraint,
-            raised=tuple(maximal),
+            raised=_maximal(cliques),
             sparse=True,
             symmetry=True,
             eliminate=True,
@@ -217,3 +252,39 @@ class _Adaptation:
             products=strengthen,
             normal=int(orders.max()) - 1 if strengthen else None,
         )
+
+
+def _maximal(cliques: list[Clique]) -> tuple[Clique, ...]:
+    """Drop each clique that lies in another of the same order or more."""
+    distinct = list(dict.fromkeys(cliques))
+    index = CliqueIndex(clique.variables for clique in distinct)
+    return tuple(
+        clique
+        for own, clique in enumerate(distinct)
+        if all(
+            k == own or distinct[k].order < clique.order for k in index.covering(clique.variables)
+        )
+    )
+
+
+def _has_moments(outcome: Outcome) -> bool:
+    """A solve that stalls before its first step leaves zeros, which would match perfectly."""
+    solution = outcome.solution
+    if solution.status is ConicStatus.STALLED:
+        return bool(np.nan_to_num(solution.unknowns).any())
+    return solution.status is ConicStatus.SOLVED
+
+
+def _slowness(outcome: Outcome) -> float:
+    """Measured seconds for each estimated one. A short solve says too little."""
+    if outcome.solve_seconds <= 1:
+        return 1.0
+    return max(outcome.solve_seconds / estimate_size(outcome.layout).seconds, 1.0)
+
+
+def _relative(values: Floats) -> Floats:
+    return values / (values.max(initial=0) or 1)
+
+
+def _ranked(candidates: Integers, merits: Floats) -> Integers:
+    return candidates[np.argsort(-merits[candidates], kind="stable")]

@@ -9,7 +9,7 @@ import numpy as np
 
 from polyopt.algebra.monomial import Letter, variables_of
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.conic.program import Complexes, Floats
+from polyopt.conic.program import GAP_FLOOR, Complexes, Floats
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.forms import order_of
 from polyopt.solution.outcome import Outcome
@@ -32,7 +32,9 @@ class Blame:
         self._working, self._groups = working, groups
         constraints = working.data.constraints
         self._measures = [working.frame.rewrite(p) for group in groups for p in group.measures]
-        self._measured = np.repeat(np.arange(len(groups)), [len(g.measures) for g in groups])
+        self._measured = np.array([k for k, g in enumerate(groups) for _ in g.measures], np.intp)
+        if strangers := {x for p in self._measures for x in p.letters} - {*working.data.variables}:
+            raise ValueError(f"a measure holds {min(strangers)}, which is not in the problem")
         self._system = PolynomialSystem(
             [*self._measures, working.data.objective], working.data.variables
         )
@@ -55,7 +57,10 @@ class Blame:
         differences = np.nan_to_num(abs(actual - expected))
         mismatch = np.zeros(len(self._groups))
         np.maximum.at(mismatch, self._measured, differences[:-1])
-        return mismatch, float(differences[-1] / max(abs(expected[-1]), 1e-300))
+        # Like the gap it needs a floor, or an optimal value of zero could never be matched.
+        coefficients = [abs(c) for m, c in polynomials[-1].terms.items() if m]
+        floor = GAP_FLOOR * max(coefficients, default=1.0)
+        return mismatch, float(differences[-1] / max(abs(expected[-1]), floor))
 
     def gap_shares(self, outcome: Outcome, point: Complexes) -> Floats:
         """At a feasible point, the dual identity writes the gap as one term for each block."""
@@ -64,11 +69,13 @@ class Blame:
         values = PolynomialSystem((Polynomial({m: 1.0}) for m in monomials), variables).values(
             point
         )
+        # A complex moment has two unknowns in a row: its real part, then its imaginary part.
         imaginary = [k > 0 and m == monomials[k - 1] for k, m in enumerate(monomials)]
         entries = program.constant + program.matrix @ np.where(imaginary, values.imag, values.real)
         products = (outcome.solution.duals.conj() * program.multiplicity * entries).real
         terms = np.bincount(program.positions[0], products, len(program.sizes))
 
+        # A moment block belongs to no constraint, so its term is spread over its variables.
         of_constraint = np.zeros(len(self._working.data.constraints))
         of_variable = dict.fromkeys(variables, 0.0)
         for block, term in zip(outcome.layout.blocks, terms.tolist(), strict=True):
