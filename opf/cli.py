@@ -93,18 +93,26 @@ def solve(
     ] = False,
     merge_below: Annotated[
         float | None,
-        typer.Option(metavar="PU", help="Join the ends of lines with a smaller impedance first."),
+        typer.Option(
+            metavar="PU",
+            help="Join the ends of lines with a smaller impedance, and solve that network.",
+        ),
     ] = None,
     buses_per_round: Annotated[
-        int | None, typer.Option(metavar="N", help="adaptive: raise this many buses a round.")
+        int | None,
+        typer.Option(metavar="N", help="adaptive: raise this many buses a round (thesis: 2)."),
     ] = None,
     mismatch: Annotated[
         float | None,
-        typer.Option(metavar="MVA", help="adaptive: stop at this mismatch, and not at --gap."),
+        typer.Option(
+            metavar="MVA", help="adaptive: stop at this mismatch, not at --gap (thesis: 1)."
+        ),
     ] = None,
     objective_mismatch: Annotated[
         float | None,
-        typer.Option(metavar="REL", help="adaptive: the objective's tolerance beside --mismatch."),
+        typer.Option(
+            metavar="REL", help="adaptive: the objective's tolerance with --mismatch (5e-4)."
+        ),
     ] = None,
     covering_cliques: Annotated[
         bool,

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from opf.errors import CaseError
-from opf.grid import Grid, Indices, Phasors, column, complex_column
+from opf.grid import Grid, Indices, Phasors, Reals, column, complex_column
 from opf.network import Bus, Network
 from opf.operating_point import OperatingPoint, branch_flows
 
@@ -45,7 +45,18 @@ class Merge:
     bus_row: Indices
     kept_branches: Indices
 
+    def describe(self) -> str:
+        """A sentence to go with any claim about the merged network."""
+        before, after = len(self.original.buses), len(self.merged.buses)
+        if before == after:
+            return f"No line is under {self.threshold:g} pu, so no buses were merged."
+        return (
+            f"All of this is about the merged network, in which the lines under "
+            f"{self.threshold:g} pu join {before} buses into {after}."
+        )
+
     def unmerge(self, point: OperatingPoint) -> Unmerged:
+        """Give each bus its group's voltage, and each inner line the flow that balances it."""
         grid = Grid.of(self.original)
         expanded = OperatingPoint(point.voltage[self.bus_row], point.generation)
         flow_from, flow_to = branch_flows(grid, expanded)
@@ -60,21 +71,26 @@ class Merge:
         np.add.at(surplus, grid.generator_bus, point.generation[grid.generator_rows])
         np.subtract.at(surplus, grid.from_bus, flow_from[grid.branch_rows])
         np.subtract.at(surplus, grid.to_bus, flow_to[grid.branch_rows])
-        # Inside a group, each bus's surplus divides among the lines by their admittances.
-        count = len(grid.buses)
-        identity = sparse.eye_array(count, format="csr")
-        incidence = identity[near] - identity[far]
-        weights = 1 / abs(complex_column(grid.branches, "r", "x")[inner])
-        grounded = np.zeros(count)
-        grounded[np.unique(self.bus_row[grid.bus_rows], return_index=True)[1]] = 1
-        laplacian = incidence.T @ sparse.diags_array(weights) @ incidence
-        potential = spsolve(
-            (laplacian + sparse.diags_array(grounded)).tocsc() + 0j * identity, surplus
-        )
-        through = weights * (incidence @ np.atleast_1d(potential))
+        admittances = 1 / abs(complex_column(grid.branches, "r", "x")[inner])
+        through = _divided(surplus, near, far, admittances, self.bus_row[grid.bus_rows])
         flow_from[rows] += through
         flow_to[rows] -= through
         return Unmerged(self.original, expanded, flow_from, flow_to)
+
+
+def _divided(
+    surplus: Phasors, near: Indices, far: Indices, admittances: Reals, group: Indices
+) -> Phasors:
+    """The flows that carry each bus's surplus away, dividing as current does among resistors."""
+    identity = sparse.eye_array(len(surplus), format="csr")
+    incidence = identity[near] - identity[far]
+    laplacian = incidence.T @ sparse.diags_array(admittances) @ incidence
+    # One bus of each group is tied to ground. Its group's surplus sums to zero, so none leaks.
+    grounded = np.zeros(len(surplus), complex)
+    grounded[np.unique(group, return_index=True)[1]] = 1
+    potential = spsolve((laplacian + sparse.diags_array(grounded)).tocsc(), surplus)
+    flows: Phasors = admittances * (incidence @ np.atleast_1d(potential))
+    return flows
 
 
 def merge_buses(network: Network, threshold: float) -> Merge:

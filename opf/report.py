@@ -15,6 +15,8 @@ from opf.result import OpfResult
 
 # With more buses or generators than this, their tables would bury the verdict.
 MAX_ROWS = 30
+# More raised buses than this are counted, not listed.
+MAX_RAISED = 3
 
 _VERDICTS = {
     "optimal": ("green", "no operating point is better, to within the gap"),
@@ -31,7 +33,9 @@ def report(result: OpfResult) -> RenderableType:
     Every string goes into a `Text`, so that brackets in a name or message are not taken as markup.
     """
     colour, meaning = _VERDICTS[result.status]
-    name = f"{result.network.name}: " if result.network.name else ""
+    merged = result.merge and len(result.merge.original.buses) > len(result.network.buses)
+    name = " ".join(filter(None, [result.network.name, "(merged)" if merged else ""]))
+    name += ": " if name else ""
     parts: list[RenderableType] = [
         Text.assemble((name, "bold"), (str(result.status), f"bold {colour}"), f" ({meaning})")
     ]
@@ -41,6 +45,9 @@ def report(result: OpfResult) -> RenderableType:
     parts += [Text(), _labelled(_figures(result, grid))]
     if result.rounds:
         parts += [Text(), _rounds(result)]
+        if stalled := [k for k, each in enumerate(result.rounds, 1) if each.status == "stalled"]:
+            numbers = ", ".join(map(str, stalled))
+            parts.append(Text(f"The solver stopped short of its tolerance in round {numbers}."))
     if (point := result.point) is not None:
         if max(len(grid.buses), len(grid.generators)) <= MAX_ROWS:
             parts += [Text(), _buses(grid, point), Text(), _generators(grid, point)]
@@ -63,9 +70,9 @@ def _figures(result: OpfResult, grid: Grid) -> Iterator[tuple[str, str]]:
         yield "Losses", f"{_fixed(losses(grid, point))} MW of {generated:.2f} MW generated"
         yield "Mismatch", f"{violations(grid, point).balance.amount:.1e} MVA at most"
     if (approximate := result.approximate) is not None:
-        mismatch = f"mismatch {approximate.mismatch_mva:.3g} MVA"
+        mismatch = f"mismatch {_mva(approximate.mismatch_mva)}"
         yield "Before polish", f"{approximate.value:.2f} {unit}, {mismatch}"
-    yield "Network", result.network.summary()
+    yield "Network", result.network.summary() + (" after merging" if result.merge else "")
     yield "Method", f"{result.method}, {result.hierarchy} hierarchy, solver {result.solver or '-'}"
     seconds = result.seconds
     stages = ", ".join(
@@ -76,21 +83,27 @@ def _figures(result: OpfResult, grid: Grid) -> Iterator[tuple[str, str]]:
 
 def _rounds(result: OpfResult) -> Table:
     return _table(
-        ["Order", "Bound", "Value", "Gap", "Block", "Solver", "Status", "Seconds"],
+        ["Order", "Raised", "Bound", "Value", "Gap", "Mismatch", "Block", "Seconds"],
         (
             [
                 str(each.order),
-                _fixed(each.bound),
+                _raised(each.raised_buses),
+                _fixed(each.bound) if isfinite(each.bound) else str(each.status),
                 _fixed(each.value),
                 _percent(each.gap),
+                "-" if each.mismatch_mva is None else _mva(each.mismatch_mva),
                 str(each.largest_block),
-                each.solver,
-                str(each.status),
                 _fixed(each.seconds),
             ]
             for each in result.rounds
         ),
     )
+
+
+def _raised(buses: Sequence[int]) -> str:
+    if len(buses) > MAX_RAISED:
+        return f"{len(buses)} buses"
+    return ", ".join(map(str, sorted(buses))) or "-"
 
 
 def _buses(grid: Grid, point: OperatingPoint) -> Table:
@@ -154,6 +167,10 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 
 def _fixed(number: float | None) -> str:
     return "-" if number is None else f"{float(number):z.2f}"
+
+
+def _mva(power: float) -> str:
+    return f"{power:.0f} MVA" if power >= 10 else f"{power:.2g} MVA"
 
 
 def _percent(gap: float) -> str:

@@ -54,7 +54,8 @@ class Round:
     bound, value, gap
         As in `OpfResult`, for this round.
     mismatch_mva : float or None
-        The largest power mismatch at the relaxation's own point.
+        The largest power mismatch at the relaxation's own point. In an adaptive solve, that of
+        an added constraint counts too, in its own units.
     raised_buses : tuple of int
         Ids of the buses whose order was raised.
     largest_block : int
@@ -106,8 +107,9 @@ class OpfResult:
         The relaxations solved, in order.
     seconds : Seconds
         Time by stage.
-    merge
-        With `merge_below`, how `network` came from the one that was given.
+    merge : Merge or None
+        With `merge_below`, how `network` came from the one that was given. `point` is then on
+        the merged network's rows, and `unmerged` has it on the original's.
     """
 
     network: Network

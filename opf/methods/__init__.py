@@ -46,7 +46,8 @@ def solve(
     objective, hierarchy
         As in `formulate`. A model has its own.
     order
-        The order of "moment", by default 2; for "auto" and "adaptive", the highest to try (3).
+        The order of "moment", by default 2. For "auto" and "adaptive", the highest to try: by
+        default 3, or more if an added constraint has a degree above 2.
     gap
         The relative difference between value and bound that counts as optimal.
     time_limit

@@ -38,12 +38,12 @@ def moment(run: Run) -> OpfResult:
 def raise_buses(run: Run, problem: po.Problem, **strategy: Any) -> po.Result:
     """Raise the order a bus at a time; a bus's mismatch is that of its injection, in MVA."""
     model = run.model
-    groups: dict[Hashable, Any] = dict(model.bus_constraints.items())
+    groups: dict[Hashable, Any] = {int(bus): own for bus, own in model.bus_constraints.items()}
     groups |= {f"constraint {k}": [c] for k, c in enumerate(model.added_constraints)}
     return problem.solve_adaptive(
         groups,
         measures={bus: model.network.base_mva * s for bus, s in model.injection.items()},
-        max_order=max(run.order or 3, problem.least_order),
+        max_order=run.order and max(run.order, problem.least_order),
         **run.options() | strategy,
     )
 
@@ -52,6 +52,8 @@ def adaptive(run: Run) -> OpfResult:
     settings = run.settings
     # Without a polished point there is no gap to stop on.
     tolerance = settings.mismatch_mva or (None if run.polish else 1.0)
+    if tolerance is None and settings.objective_mismatch:
+        raise ValueError("objective mismatch has no effect without a mismatch in MVA to stop at")
     result = raise_buses(
         run,
         run.model.problem,

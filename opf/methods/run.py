@@ -59,18 +59,48 @@ class Run:
         if relaxation is None or relaxation.status in ("infeasible", "unbounded"):
             return None
         point = relaxation.approximate
+        state = model.operating_point(point)
+        if relaxation.status == "stalled" and not state.voltage.any():
+            return None  # stopped before the first step
         mismatch = max(abs(point[s] - relaxation.moments[s]) for s in model.injection.values())
-        value = self._value(point, model.operating_point(point))
-        return Approximate(value, mismatch * model.network.base_mva)
+        return Approximate(self._value(point, state), mismatch * model.network.base_mva)
 
-    def _merge_note(self) -> str:
-        if self.merge is None:
-            return ""
-        before, after = len(self.merge.original.buses), len(self.merge.merged.buses)
-        return (
-            f" All of this is about the merged network: lines under {self.merge.threshold:g} pu "
-            f"join its {before} buses into {after}."
+    def _rounds(self, result: po.Result, approximate: Approximate | None) -> tuple[Round, ...]:
+        # Only an adaptive solve measures its rounds; any other has just the one.
+        only = approximate.mismatch_mva if approximate and len(result.history) == 1 else None
+        return tuple(
+            Round(
+                order=each.order,
+                bound=each.bound,
+                value=each.value,
+                gap=each.gap,
+                mismatch_mva=only if each.mismatch is None else each.mismatch,
+                raised_buses=tuple(bus for bus in each.raised if isinstance(bus, int)),
+                largest_block=each.largest_block,
+                solver=each.solver,
+                status=each.status,
+                seconds=each.seconds.build + each.seconds.solve + each.seconds.polish,
+            )
+            for each in result.history
         )
+
+    def _message(self, result: po.Result) -> str:
+        """polyopt's verdict in a network's terms, then its reasons for stopping."""
+        relaxation = f"A relaxation of order {result.order}"
+        verdict = {
+            "optimal": f"{relaxation} closes the gap.",
+            "feasible": f"{relaxation} leaves a gap."
+            if math.isfinite(result.bound)
+            else "No finite bound was found.",
+            "bound_only": f"{relaxation} gives a bound, but no operating point was found.",
+            "infeasible": f"{relaxation} has no solution, so the network has none.",
+            "unknown": "Nothing was proved.",
+        }[result.status]
+        reasons = result.message.partition(". ")[2]
+        if self.method == "shor":
+            reasons = reasons.replace("Try a higher order.", "Try the method auto.")
+        note = self.merge.describe() if self.merge else ""
+        return " ".join(filter(None, [verdict, reasons, note]))
 
     def finish(self, result: po.Result) -> OpfResult:
         model = self.model
@@ -81,23 +111,6 @@ class Run:
             value = self._value(result.points[0], state)
             gap = abs(value - result.bound) / abs(value) if value else result.gap
         approximate = self.approximate(result)
-        rounds = [
-            Round(
-                order=each.order,
-                bound=each.bound,
-                value=each.value,
-                gap=each.gap,
-                mismatch_mva=approximate.mismatch_mva
-                if approximate and each is result.history[-1]
-                else each.mismatch,
-                raised_buses=tuple(bus for bus in each.raised if isinstance(bus, int)),
-                largest_block=each.largest_block,
-                solver=each.solver,
-                status=each.status,
-                seconds=each.seconds.build + each.seconds.solve + each.seconds.polish,
-            )
-            for each in result.history
-        ]
         total, spent = self.elapsed, result.seconds
         return OpfResult(
             network=model.network,
@@ -110,11 +123,11 @@ class Run:
             gap=min(gap, result.gap) if result.status == "optimal" else gap,
             safe=result.safe,
             solver=result.solver,
-            message=result.message + self._merge_note(),
+            message=self._message(result),
             merge=self.merge,
             point=state,
             approximate=approximate,
-            rounds=tuple(rounds),
+            rounds=self._rounds(result, approximate),
             seconds=Seconds(
                 build=self.formulating + spent.build,
                 solve=spent.solve,
