@@ -26,7 +26,7 @@ class Model:
     flow_from, flow_to
         By index in ``network.branches``: the complex power entering the branch at that end.
     objective_name
-        "cost", "loss", or "custom" after `with_objective`.
+        "cost" or "loss".
     """
 
     grid: Grid

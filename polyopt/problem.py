@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -19,8 +18,7 @@ from polyopt.hierarchy.groups import Group
 from polyopt.hierarchy.search import Search
 from polyopt.model import transform
 from polyopt.model.data import ProblemData, flatten, read_problem
-from polyopt.model.frame import Frame
-from polyopt.model.working import WorkingProblem
+from polyopt.relaxation.applicable import check_options
 from polyopt.relaxation.forms import least_order, order_of
 from polyopt.relaxation.options import Options
 from polyopt.relaxed import Relaxation
@@ -132,6 +130,12 @@ class Problem:
         symmetry: bool = False,
         eliminate: bool = False,
         enclose: str | None = None,
+        normal: int | None = None,
+        conjugates: bool = False,
+        real_moments: bool = False,
+        term_sparsity: int = 0,
+        newton: bool = False,
+        reduce: bool = False,
     ) -> Relaxation:
         """The moment relaxation of an order: by default the textbook one, with nothing added.
 
@@ -151,6 +155,19 @@ class Problem:
         enclose
             "ball" or "sphere": put one around each clique, with the radius that the constraints
             imply.
+        normal
+            Add normal blocks of this degree, which must be under the order.
+        conjugates
+            Put conjugates in the bases too. This is the real hierarchy, with the bound of
+            `to_real`, but it keeps the phase symmetries.
+        real_moments
+            Take the moments real, which keeps the bound if all coefficients are real.
+        term_sparsity
+            Split the blocks by term sparsity, after this many steps of widening the support.
+        newton
+            Prune the basis by the Newton polytope: for real problems without constraints.
+        reduce
+            Rewrite monomials by equalities such as x**2 == x, x**2 == 1 and abs(z)**2 == 1.
         """
         data = self._data
         options = Options(
@@ -159,6 +176,12 @@ class Problem:
             symmetry=symmetry,
             eliminate=eliminate,
             enclose=enclose,
+            normal=normal,
+            conjugates=conjugates,
+            real_moments=real_moments,
+            term_sparsity=term_sparsity,
+            newton=newton,
+            reduce=reduce,
         )
         own = {
             (position := self._position(constraint)): check_order(
@@ -171,14 +194,7 @@ class Problem:
         options = replace(
             options, order=check_order(least if order is None else order, least), orders=own
         )
-        if enclose not in (None, "ball", "sphere"):
-            raise ValueError(f'enclose is "ball" or "sphere", not {enclose!r}')
-        if enclose:
-            radii = WorkingProblem.of(data, Frame()).radii
-            if loose := [x.name for x in data.variables if x.is_lifted and radii[x] == math.inf]:
-                raise ValueError(
-                    f"a {enclose} needs bounded variables, and no bound on {loose[0]} was found"
-                )
+        check_options(data, options)
         return Relaxation(data, options, self._position)
 
     def solve(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyopt.conic.program import Complexes, ConicProgram, ConicSolution, Floats
+from polyopt.conic.program import Array, Complexes, ConicProgram, ConicSolution, Floats
 
 # Allowance for rounding in our own sums, relative to the sum of the magnitudes of their terms.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -55,3 +55,43 @@ def with_psd_duals(program: ConicProgram, solution: ConicSolution) -> ConicSolut
         deficit[blocks] = np.maximum(-least, 0)
     duals[row == column] = duals[row == column].real + deficit[block[row == column]]
     return replace(solution, duals=duals)
+
+
+def absorb_residual(program: ConicProgram, solution: ConicSolution, dual: DualValue) -> DualValue:
+    """Pay for residuals out of the spare definiteness of the dual matrices, where they have it.
+
+    An unknown that makes up an entry (a, b) of a PSD block S is at most (S[a,a] + S[b,b]) / 2 in
+    magnitude. So such residuals cost at most trace(D S) for a diagonal D, which Z pays for if
+    Z - D is PSD. Unlike `limits`, this does not care how large the unknowns can be.
+    """
+    block, row, column = program.positions
+    first_row = np.cumsum(program.sizes) - program.sizes
+    row, column = first_row[block] + row, first_row[block] + column
+    diagonal = solution.duals[row == column].real
+    data = program.matrix.tocoo()
+    entry, unknown = data.coords
+
+    def count(where: Array) -> Array:
+        return np.bincount(entry[where], minlength=len(block))
+
+    # An entry that is one real unknown, or a real and an imaginary one, bounds each of them.
+    alone = (count(data.data.real != 0) <= 1) & (count(data.data.imag != 0) <= 1)
+    usable = alone & (program.constant == 0) & (diagonal[row] > 0) & (diagonal[column] > 0)
+    options = np.flatnonzero(usable[entry])
+    options = options[np.argsort(-(diagonal[row] * diagonal[column])[entry[options]])]
+    options = options[np.unique(unknown[options], return_index=True)[1]]
+    home, paid = entry[options], unknown[options]
+    half = dual.residual[paid] / abs(data.data[options]) / 2
+    charge = np.bincount(np.r_[row[home], column[home]], np.r_[half, half], len(diagonal))
+
+    reduced = solution.duals.copy()
+    reduced[row == column] = np.where(diagonal > 0, diagonal * (1 - 1e-13) - charge, 1)
+    # On a unit diagonal, rounding in the eigenvalues is within the margin just taken.
+    weights = np.where(diagonal > 0, diagonal, 1) ** -0.5
+    reduced *= weights[row] * weights[column]
+    can_pay = np.zeros(len(program.sizes), bool)
+    for blocks in program.stacks():
+        can_pay[blocks] = np.linalg.eigvalsh(program.unpack(reduced, blocks))[:, 0] > 0
+    residual = dual.residual.copy()
+    residual[paid[can_pay[block[home]]]] = 0
+    return DualValue(dual.value, residual)

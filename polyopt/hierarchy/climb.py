@@ -15,8 +15,10 @@ from polyopt.relaxation.size import TooLargeError, estimate_size, refuse_if_too_
 
 # Estimated seconds. With no limits given, nothing dearer than _AFFORDABLE is tried after the first
 # relaxation. Once the gap is closed, _CHEAP ones are still tried, to find every optimizer.
+# Term sparsity gives weaker bounds, so it comes in only when all else is _DEAR.
 _AFFORDABLE = 30.0
 _CHEAP = 1.0
+_DEAR = 5.0
 _EXTRA_ORDERS = 6
 
 
@@ -31,9 +33,20 @@ class _Rung:
 
 
 def climb(search: Search, max_order: int | None) -> None:
-    rungs = [rung for ladder in _ladders(search, max_order) if (rung := _next_rung(search, ladder))]
+    ladders, term_sparse = _ladders(search, max_order)
+    rungs = [rung for ladder in ladders if (rung := _next_rung(search, ladder))]
+    spare = [term_sparse] if len(search.working.data.variables) > 12 else []
     after_optimal = 0
-    while rungs and search.seconds_left > 0 and search.bound < math.inf:
+    while search.seconds_left > 0 and search.bound < math.inf:
+        if (
+            spare
+            and not search.is_optimal
+            and all(rung.seconds > _DEAR for rung in rungs)
+            and (rungs or search.stopped)
+        ):
+            rungs += filter(None, [_next_rung(search, spare.pop())])
+        if not rungs:
+            break
         rung = min(rungs, key=lambda candidate: candidate.seconds)
         if search.is_optimal:
             after_optimal += 1
@@ -42,7 +55,7 @@ def climb(search: Search, max_order: int | None) -> None:
                 return
         unlimited = search.goal.time_limit is None and max_order is None
         if search.history and rung.seconds > (
-            _AFFORDABLE if unlimited else 3 * search.seconds_left
+            _AFFORDABLE if unlimited else 1.5 * search.seconds_left
         ):
             search.stopped = (
                 f"The next relaxation, of order {rung.layout.order}, would take about "
@@ -71,7 +84,10 @@ def _next_rung(search: Search, ladder: Iterator[Options]) -> _Rung | None:
     return _Rung(ladder, layout, estimate_size(layout).seconds, search.working)
 
 
-def _ladders(search: Search, max_order: int | None) -> list[Iterator[Options]]:
+def _ladders(
+    search: Search, max_order: int | None
+) -> tuple[list[Iterator[Options]], Iterator[Options]]:
+    """The complex and real hierarchies, and a term-sparse one for when those cost too much."""
     data = search.working.data
     is_complex = not all(x.is_real for x in data.variables)
     base = Options(
@@ -83,24 +99,29 @@ def _ladders(search: Search, max_order: int | None) -> list[Iterator[Options]]:
         saturate=True,
     )
 
-    def ladder(conjugates: bool) -> Iterator[Options]:
+    def ladder(conjugates: bool, term_sparsity: int = 0) -> Iterator[Options]:
         least = least_order(data, conjugates)
         highest = least_order(data) + _EXTRA_ORDERS if max_order is None else max_order
-        # At order 1 the real hierarchy gains only on terms such as z**2, which raise `least_order`.
-        first = max(least, 2) if conjugates and least_order(data) == 1 else least
+        # At order 1 the real hierarchy gains only on terms like z**2, which raise the least order.
+        first = max(least, 2) if (conjugates or term_sparsity) and least_order(data) == 1 else least
+        holomorphic = is_complex and not conjugates
         for order in range(first, highest + 1):
-            yield replace(
+            options = replace(
                 base,
                 order=order,
                 conjugates=conjugates,
                 real_moments=is_complex and has_real_coefficients(search.working.data),
-                normal=order - 1 if is_complex and not conjugates and order > 1 else None,
-                enclose=None
-                if order == least
-                else "sphere"
-                if is_complex and not conjugates
-                else "ball",
+                newton=not (data.constraints or is_complex or base.sparse) and order == least,
+            )
+            if term_sparsity:
+                yield replace(options, term_sparsity=term_sparsity, eliminate=False, saturate=False)
+                continue
+            yield replace(
+                options,
+                normal=order - 1 if holomorphic and order > 1 else None,
+                enclose=None if order == least else "sphere" if holomorphic else "ball",
+                products=order > 1 and order > least,
                 lift=order > least + 1,
             )
 
-    return [ladder(False), ladder(True)] if is_complex else [ladder(False)]
+    return [ladder(False), ladder(True)] if is_complex else [ladder(False)], ladder(False, 1)

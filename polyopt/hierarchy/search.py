@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.memory import collector_paused
+from polyopt.algebra.polynomial import Polynomial
 from polyopt.conic.program import GAP_FLOOR, Complexes, ConicStatus, Settings
 from polyopt.hierarchy.goal import Goal
 from polyopt.model.data import ProblemData
@@ -63,6 +64,7 @@ class Search:
             if goal.scale and (frame := self.plain.fitted_frame(shift=self._may_shift)) != Frame():
                 self.working = WorkingProblem.of(source, frame, tidy=self._tidy)
         self.points = Incumbents(self.plain, self.working, goal.polish, goal.accept)
+        self._floor = self._floor_of(self.working.data.objective)
 
     @contextlib.contextmanager
     def _timing(self, stage: str) -> Iterator[None]:
@@ -119,9 +121,18 @@ class Search:
         """Solve a relaxation and look for points; again in a better frame, if they show one."""
         outcome = self.solve(layout or self.lay_out(options))
         self.look_for_points(outcome)
-        while self._refit() and self.seconds_left > 0:
-            outcome = self.solve(self.lay_out(options))
-            self.look_for_points(outcome)
+        while self.seconds_left > 0 and (better := self._better_frame()):
+            before = self.working, self.points, self.last
+            self._move_to(better)
+            again = self.solve(self.lay_out(options))
+            self.look_for_points(again)
+            if outcome.safe and again.bound < outcome.bound and not self.is_optimal:
+                # The minimizer that suggested this frame was a poor guide to the problem.
+                found, (self.working, self.points, self.last) = self.points.found, before
+                self._keep_points(found)
+                self._refits_left = 0
+            else:
+                outcome = again
         self.record(outcome)
         return outcome
 
@@ -194,32 +205,36 @@ class Search:
         if atoms.complete and solved and len(set(found)) == len(reached) == len(found):
             self._all_minimizers = reached
 
-    def _refit(self) -> bool:
-        """Move to a frame that fits the best point, if the present one is far from it."""
+    def _better_frame(self) -> WorkingProblem | None:
+        """The problem in a frame that fits the best point, if the present one is far from that."""
         best = next((found for found in self.points.found[:1] if found.converged), None)
         if best is None or not self._refits_left:
-            return False
-        source, working = self.plain.source, self.working
-        slack = self.points.checker.excess(working.from_user(best.point))
-        active = [c.parts[0] for c, e in zip(source.constraints, slack, strict=True) if e > -1e-5]
-        frame = self.plain.refitted_frame(working.frame, best.point, active)
+            return None
+        source, frame = self.plain.source, self.plain.refitted_frame(self.working.frame, best.point)
         if not self._may_shift:
             frame = replace(frame, centers={})
-        if not frame.is_far_from(working.frame, source.variables):
-            return False
-        _log.debug("rescaling around the best point")
+        floor = self._floor_of(frame.rewrite(source.objective))
+        fits = not frame.is_far_from(self.working.frame, source.variables)
+        # On an unbounded set of minimizers, ever wider frames would make any gap look small.
+        widens = self.is_optimal and floor > self._floor
+        if widens or (fits and floor > self._floor / 100):
+            return None
         self._refits_left -= 1
-        self.working = WorkingProblem.of(source, frame, tidy=self._tidy)
-        old, self.points = (
-            self.points,
-            Incumbents(self.plain, self.working, self.goal.polish, self.goal.accept),
-        )
+        return WorkingProblem.of(source, frame, tidy=self._tidy)
+
+    def _move_to(self, working: WorkingProblem) -> None:
+        _log.debug("rescaling around the best point")
+        found, self.working = self.points.found, working
+        self.points = Incumbents(self.plain, working, self.goal.polish, self.goal.accept)
+        self._floor = self._floor_of(working.data.objective)
         self._proofs = [proof for proof in self._proofs if proof.safe]
         self._all_minimizers = None
+        self._keep_points(found)
+
+    def _keep_points(self, found: list[Incumbent]) -> None:
         with self._timing("polish"):
-            for found in old.found[:20]:
-                self.points.try_from(self.working.from_user(found.point), self.deadline + 1)
-        return True
+            for incumbent in found[:20]:
+                self.points.try_from(self.working.from_user(incumbent.point), self.deadline + 1)
 
     def record(self, outcome: Outcome, **adaptive: Any) -> None:
         sign, layout, value = self.plain.source.sign, outcome.layout, self.value
@@ -242,16 +257,16 @@ class Search:
         self.history.append(latest)
         _log.info("round %d: %s", len(self.history), latest)
 
-    def _floor(self) -> float:
-        terms = self.working.data.objective.terms
+    def _floor_of(self, objective: Polynomial) -> float:
+        """Gaps are relative to the value, or to this where the value is near zero."""
         # Unscaled coefficients may be far larger than any value that the objective takes.
         share = GAP_FLOOR if self.goal.scale else GAP_FLOOR**2
-        return max((share * abs(c) for m, c in terms.items() if m), default=1.0)
+        return max((share * abs(c) for m, c in objective.terms.items() if m), default=1.0)
 
     def _allowance(self, gap: float | None = None) -> float:
         """The absolute difference that the relative gap allows."""
         value = self.points.best_value if self.points.found else 0.0
-        return (self.goal.gap if gap is None else gap) * max(abs(value), self._floor())
+        return (self.goal.gap if gap is None else gap) * max(abs(value), self._floor)
 
     def _credible_points(self) -> list[Incumbent]:
         """A point well under a safe bound only seems feasible, by the tolerance of the check."""
@@ -282,9 +297,7 @@ class Search:
     @property
     def gap(self) -> float:
         value = self.value
-        return (
-            math.inf if value is None else abs(value - self.bound) / max(abs(value), self._floor())
-        )
+        return math.inf if value is None else abs(value - self.bound) / max(abs(value), self._floor)
 
     @property
     def is_optimal(self) -> bool:

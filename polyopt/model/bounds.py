@@ -129,7 +129,7 @@ def _bound_ellipsoid(polynomial: Polynomial, box: Box) -> None:
     letters = polynomial.letters
     if polynomial.degree != 2 or not 1 < len(letters) <= _SMALL:
         return
-    if all(radius(box[x]) < math.inf for x in letters):
+    if len(box) > _SMALL and all(radius(box[x]) < math.inf for x in letters):
         return
     # In the coordinates w = (1, z, conj z), the polynomial is w* Q w.
     place = {x: k for k, x in enumerate(sorted({*letters, *(x.partner for x in letters)}), 1)}

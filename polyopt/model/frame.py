@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from polyopt.algebra.coefficient import Coefficient, exact
-from polyopt.algebra.monomial import ONE, Letter
+from polyopt.algebra.monomial import ONE, Letter, conjugate
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.model.bounds import Box, radius
 from polyopt.model.data import ProblemData
@@ -103,32 +104,50 @@ def frame_from_bounds(data: ProblemData, box: Box, movable: set[Letter]) -> Fram
 
 
 def frame_around(
-    data: ProblemData,
-    frame: Frame,
-    box: Box,
-    point: Mapping[Letter, complex],
-    active: list[Polynomial],
-    movable: set[Letter],
+    data: ProblemData, frame: Frame, box: Box, point: Mapping[Letter, complex], movable: set[Letter]
 ) -> Frame:
-    """Fit a local minimizer, for the variables whose bounds are absent or far too loose.
+    """Fit the objective around a local minimizer, where bounds are absent or far too loose.
 
-    Around a minimizer, the distance at which the Taylor terms of each degree weigh alike is where
-    other minimizers may lie. `active` lists the constraints' polynomials that vanish there.
+    Along each axis the objective is a polynomial in one variable, and its critical points lie
+    within the distance at which the leading term outweighs the others.
     """
-    at_point = Frame({x: point[x] for x in data.variables if point[x]})
-    expansions = [
-        Polynomial({m: c for m, c in at_point.rewrite(p).terms.items() if len(m) >= least})
-        for p, least in [(data.objective, 2), *((p, 1) for p in active)]
-    ]
-    prior = {x: frame.scale(x) for x in data.variables}
-    natural = _balanced_lengths(expansions, list(data.variables), prior)
-    centers, lengths = dict(frame.centers), dict(prior)
-    for x in data.variables:
-        far = x in movable and abs(point[x]) > 4 * natural[x]
-        length = natural[x] if far else max(natural[x], abs(point[x]))
-        if radius(box[x]) == math.inf or length < prior[x] / 12:
-            centers[x] = point[x] if far else 0.0
-            lengths[x] = min(max(length, 1e-4 * prior[x]), max(prior[x], 4 * abs(point[x])))
+    expansion = Frame({x: value for x, value in point.items() if value}).rewrite(data.objective)
+    axes: dict[Letter, dict[int, float]] = defaultdict(dict)
+    falling: set[Letter] = set()
+    for monomial, coefficient in sorted(expansion.terms.items(), key=lambda term: len(term[0])):
+        if len(monomial) > 1 and (x := monomial[0].variable) == monomial[-1].variable:
+            axes[x][len(monomial)] = axes[x].get(len(monomial), 0) + abs(coefficient)
+            if monomial == conjugate(monomial):
+                rises = coefficient.real > 0 and len(monomial) % 2 == 0
+                falling = falling - {x} if rises else falling | {x}
+    natural = {}
+    for x, sizes in axes.items():
+        top = max(sizes)
+        if x in falling and radius(box[x]) < math.inf:
+            # The objective falls towards the bounds, so they are not loose by much.
+            if not frame.center(x):
+                natural[x] = max(abs(point[x]), frame.scale(x) / 4)
+            continue
+        roots = [(c / sizes[top]) ** (1 / (top - k)) / 3 for k, c in sizes.items() if k < top]
+        natural[x] = max(roots, default=abs(point[x]))
+    # An axis with no length of its own gets the weight of the others.
+    telling = [x for x in natural if natural[x] > 1e-6 * frame.scale(x)]
+    height = max((c * natural[x] ** k for x in telling for k, c in axes[x].items()), default=0)
+    for x in natural.keys() - telling:
+        top = max(axes[x])
+        natural[x] = (height / axes[x][top]) ** (1 / top) or frame.scale(x)
+
+    centers, lengths = dict(frame.centers), {x: frame.scale(x) for x in data.variables}
+    for x, value in point.items():
+        bounded = radius(box[x]) < math.inf
+        if x in natural:
+            far = x in movable and abs(value) > 4 * natural[x]
+            length = max(natural[x], 0 if far else abs(value))
+            if length < frame.scale(x) / 1.5 or not bounded:
+                centers[x] = value if far else 0.0
+                lengths[x] = min(length, max(frame.scale(x), 4 * abs(value)))
+        elif not bounded:
+            lengths[x] = max(frame.scale(x), abs(value - frame.center(x)))
     return _rounded(centers, lengths)
 
 

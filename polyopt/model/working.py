@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from polyopt.algebra.monomial import Letter
-from polyopt.algebra.polynomial import Polynomial
 from polyopt.conic.program import Complexes, Floats
 from polyopt.model.bounds import Box, infer_bounds, radius
 from polyopt.model.data import ProblemData, parameters_of
@@ -64,11 +63,11 @@ class WorkingProblem:
         """A frame that fits this problem, which must have none yet."""
         return frame_from_bounds(self.data, self.box, self._movable() if shift else set())
 
-    def refitted_frame(self, frame: Frame, point: Complexes, active: list[Polynomial]) -> Frame:
+    def refitted_frame(self, frame: Frame, point: Complexes) -> Frame:
         """Improve a frame of this problem, which must have none itself, at a local minimizer."""
         values = dict(zip(self.data.variables, point.tolist(), strict=True))
         values = {x: value.real if x.is_real else value for x, value in values.items()}
-        return frame_around(self.source, frame, self.box, values, active, self._movable())
+        return frame_around(self.source, frame, self.box, values, self._movable())
 
     def _movable(self) -> set[Letter]:
         """A shift would hide a symmetry, or spoil a rule such as x^2 = x."""

@@ -150,14 +150,15 @@ class _Builder:
         and then their products tie the high moments closely to the low ones."""
         by_clique = defaultdict(list)
         for placement in self._inequalities:
-            if isinstance(self.data.constraints[placement.constraint], Inequality):
+            constraint = self.data.constraints[placement.constraint]
+            if placement.degree and isinstance(constraint, Inequality):
                 by_clique[placement.variables].append(placement)
         blocks = {}
         for placements in by_clique.values():
             for first, second in itertools.combinations(placements, 2):
-                degree = first.degree - second.form.order
+                degree = min(first.degree - second.form.order, 1)  # more is rarely worth its cost
                 (g,), (h,) = first.form.matrix[0], second.form.matrix[0]
-                if degree >= 0 and min(len(g.terms), len(h.terms)) <= 2:
+                if degree >= 0 and min(len(g.terms), len(h.terms)) <= 3:
                     basis = self.basis(first.variables, degree) if degree else (ONE,)
                     pair = first.constraint, second.constraint
                     blocks[*pair, basis] = Block(((g * h,),), basis, pair[0], partner=pair[1])

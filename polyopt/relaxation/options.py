@@ -33,7 +33,7 @@ class Options:
         Localize each constraint in every clique of order 2 or more that holds it, not only in
         the smallest. That needs no new moments.
     products
-        Add products of two inequalities that a clique holds, where one bounds a single variable.
+        Add products of two inequalities that a clique holds, where one has at most three terms.
         They need no new moments either.
     lift
         Treat unlifted variables like the others.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from polyopt.algebra.monomial import variables_of
 from polyopt.relaxation.cliques import CliqueIndex
-from polyopt.relaxation.layout import Layout
+from polyopt.relaxation.layout import UNIT, Layout
 from polyopt.relaxation.options import Clique
 
 LONGEST_BASIS = 20_000
@@ -43,10 +43,14 @@ def estimate_size(layout: Layout) -> Size:
     index = CliqueIndex(clique.variables for clique in cliques)
     entries: dict[int, float] = defaultdict(float)
     data = 0.0
+    reaches = []
     for block in layout.blocks:
         terms = sum(len(entry.terms) for row in block.matrix for entry in row)
         data += terms * len(block.basis) ** 2
-        if block.constraint is None and len(block.basis) > 8 and not block.power:
+        if block.matrix is not UNIT and len(block.basis) > 1:
+            reaches.append(terms * len(block.basis) ** 2 / 2)
+        is_normal = not layout.options.conjugates and any(x.is_conjugate for x in block.basis[-1])
+        if block.matrix is UNIT and len(block.basis) > 8 and not is_normal:
             degree = max(map(len, block.basis))
             covering = index.covering(variables_of(block.basis))
             entries[min(covering, key=lambda k: abs(cliques[k].order - degree))] += block.size**2
@@ -63,6 +67,14 @@ def estimate_size(layout: Layout) -> Size:
         elif real:
             count *= math.comb(real + 2 * order, real) / math.comb(real + order, order) ** 2 * 2
         counts.append(count / 2 if layout.options.real_moments and letters > real else count)
+    # A localizing block couples all the moments that it reaches, a fraction of its clique's.
+    data += sum(min(reach, max(counts, default=0) / 2) ** 2 for reach in reaches) / 40
+    data += (
+        max(counts, default=0)
+        * sum(b.size**2 for b in layout.blocks if b.size > 40)
+        / 50
+        / max(len(counts), 1)
+    )
     memory = 24 * sum(count**2 for count in counts) + 150 * data
     return Size(int(sum(counts)), memory, _seconds(counts, data))
 

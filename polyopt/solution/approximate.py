@@ -67,7 +67,7 @@ class SecondMoments:
             # In real coordinates a circle of minimizers has rank 2, with equal eigenvalues.
             leading = values >= values[-1] * (0.5 if np.isrealobj(vectors) else 1)
             factor = vectors[:, leading] * np.sqrt(values[leading])
-            direction = factor[shared].conj().T @ point[members[shared]]
+            direction = np.linalg.lstsq(factor[shared], point[members[shared]], rcond=1e-6)[0]
             if not direction.any():
                 anchor = factor[np.argmax(abs(factor[:, -1]) * (1 + self._is_real[members]))]
                 direction = anchor.conj() if anchor.any() else np.ones(len(anchor))

@@ -53,10 +53,7 @@ class Incumbents:
         self._polish, self._accept = polish and bool(plain.data.variables), accept
         self.found: list[Incumbent] = []
         self.failures = 0
-
-    @cached_property
-    def _local(self) -> LocalSolver:
-        return LocalSolver(self.working.data, self.working.symmetry)
+        self._local: LocalSolver | None = None
 
     @cached_property
     def checker(self) -> Checker:
@@ -76,6 +73,8 @@ class Incumbents:
         if not np.isfinite(start).all():
             return None
         if self._polish:
+            if self._local is None:
+                self._local = LocalSolver(self.working.data, self.working.symmetry, deadline)
             local = self._local.solve(start, deadline)
             self.failures += not local.converged
             # Where gradients vanish on the constraints, Ipopt only creeps towards zero.

@@ -16,7 +16,12 @@ import numpy as np
 from polyopt.conic.program import Floats
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
-_HOPELESS = ("Diverging_Iterates", "Infeasible_Problem_Detected", "User_Requested_Stop")
+_HOPELESS = (
+    "Diverging_Iterates",
+    "Infeasible_Problem_Detected",
+    "User_Requested_Stop",
+    "Maximum_WallTime_Exceeded",
+)
 
 _CASADI = {
     "print_time": False,
@@ -61,11 +66,13 @@ class Run:
 
 
 class Ipopt:
-    def __init__(self, unknowns: Any, objective: Any, constraints: Any) -> None:
+    def __init__(self, unknowns: Any, objective: Any, constraints: Any, deadline: float) -> None:
         import casadi
 
         self._stop = _stop_callback(unknowns.shape[0], constraints.shape[0])
         options = _IPOPT | (_SMALL if unknowns.shape[0] <= 60 else _LARGE)
+        # Ipopt does not call back during its restoration phase, so it needs its own limit too.
+        options["max_wall_time"] = min(max(deadline - time.monotonic(), 1.0), 1e9)
         self._solver = casadi.nlpsol(
             "polish",
             "ipopt",

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from polyopt.algebra.memory import collector_paused
-from polyopt.conic.duality import dual_value
+from polyopt.conic.duality import absorb_residual, dual_value
 from polyopt.conic.program import ConicSolution, ConicStatus, Settings
 from polyopt.conic.solvers import solve_conic
 from polyopt.model.working import WorkingProblem
@@ -25,6 +25,9 @@ from polyopt.solution.moments import Functional
 # Without bounds on the variables, a solution counts only if its moments stay under this. Many
 # unbounded relaxations have no improving ray, and solvers call them solved at some huge value.
 _MODERATE = 1e6
+
+# Limits on the moments beyond this make the plain correction of the bound too dear.
+_LOOSE = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,8 @@ def _judged(assembly: Assembly, solution: ConicSolution) -> tuple[ConicSolution,
         return replace(solution, status=ConicStatus.STALLED), -math.inf, False
 
     dual = dual_value(program, solution)
+    if program.limits.max(initial=0) > _LOOSE:
+        dual = absorb_residual(program, solution, dual)
     magnitudes = np.nan_to_num(abs(solution.unknowns))
     moderate = magnitudes[~bounded].max(initial=0) <= _MODERATE
     if solution.status is not ConicStatus.SOLVED or not moderate:

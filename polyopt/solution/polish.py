@@ -35,7 +35,7 @@ class LocalSolution:
 class LocalSolver:
     """The problem in real coordinates, vectorized: CasADi is slow on a graph of single terms."""
 
-    def __init__(self, data: ProblemData, symmetry: Symmetry) -> None:
+    def __init__(self, data: ProblemData, symmetry: Symmetry, deadline: float = math.inf) -> None:
         import casadi
 
         self._data, self._symmetry = data, symmetry
@@ -83,7 +83,7 @@ class LocalSolver:
         varying = max((abs(c) for m, c in data.objective.terms.items() if m), default=1.0)
         self._objective_scale = varying / 100
         objective = real_part(np.array([0]), 1 / self._objective_scale)
-        self._ipopt = Ipopt(unknowns, objective, constraints)
+        self._ipopt = Ipopt(unknowns, objective, constraints, deadline)
 
     def _add(self, position: int, constraint: Any) -> None:
         if isinstance(constraint, Equality):

@@ -1,0 +1,35 @@
+"""Refusing options that would give a wrong bound on a problem, or that make no sense."""
+
+from __future__ import annotations
+
+import math
+import numbers
+
+from polyopt.model.data import ProblemData
+from polyopt.model.frame import Frame
+from polyopt.model.symmetry import has_real_coefficients
+from polyopt.model.working import WorkingProblem
+from polyopt.relaxation.options import Options
+
+
+def check_options(data: ProblemData, options: Options) -> None:
+    if options.enclose not in (None, "ball", "sphere"):
+        raise ValueError(f'enclose is "ball" or "sphere", not {options.enclose!r}')
+    if options.enclose:
+        radii = WorkingProblem.of(data, Frame()).radii
+        if loose := [x for x in data.variables if x.is_lifted and radii[x] == math.inf]:
+            raise ValueError(
+                f"a {options.enclose} needs bounded variables, and no bound on {loose[0]} was found"
+            )
+    highest = max([options.order, *options.orders.values()])
+    if options.normal is not None and options.normal not in range(1, highest):
+        raise ValueError(
+            f"normal blocks need a degree from 1 to one less than the order, {highest}, "
+            f"not {options.normal!r}"
+        )
+    if not isinstance(options.term_sparsity, numbers.Integral) or options.term_sparsity < 0:
+        raise ValueError(f"term_sparsity is a number of steps, not {options.term_sparsity!r}")
+    if options.real_moments and not has_real_coefficients(WorkingProblem.of(data, Frame()).data):
+        raise ValueError("real_moments needs a problem whose coefficients are all real")
+    if options.newton and (data.constraints or not all(x.is_real for x in data.variables)):
+        raise ValueError("the Newton polytope prunes only real problems without constraints")
