@@ -17,6 +17,7 @@ from polyopt.algebra.coefficient import as_coefficient, is_sympy
 from polyopt.algebra.modulus import Modulus
 from polyopt.algebra.monomial import new_variable
 from polyopt.algebra.polynomial import (
+    NO_FUNCTIONS,
     STRICT_COMPARISON,
     OutsideSympy,
     Polynomial,
@@ -33,6 +34,20 @@ def _elementwise(function: Callable[..., Any], reflected: bool = False) -> Calla
         return _apply(function, operands[::-1] if reflected else operands)
 
     return method
+
+
+class Comparisons(list[Any]):
+    """The constraints from comparing arrays.
+
+    Python reads ``0 <= x <= 1`` as ``0 <= x and x <= 1``. A plain list would count as true there,
+    and the lower limits would be lost without a word.
+    """
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            "a list of constraints is neither true nor false. Write a chained comparison such as "
+            "0 <= x <= 1 as two constraints, [0 <= x, x <= 1]"
+        )
 
 
 class PolynomialArray(OutsideSympy):
@@ -117,8 +132,8 @@ class PolynomialArray(OutsideSympy):
     __sub__, __rsub__ = _elementwise(operator.sub), _elementwise(operator.sub, True)
     __mul__, __rmul__ = _elementwise(operator.mul), _elementwise(operator.mul, True)
     __truediv__, __rtruediv__ = _elementwise(operator.truediv), _elementwise(operator.truediv, True)
-    __pow__, __neg__ = _elementwise(operator.pow), _elementwise(operator.neg)
-    __abs__, __pos__ = _elementwise(operator.abs), _elementwise(operator.pos)
+    __pow__, __rpow__ = _elementwise(operator.pow), _elementwise(operator.pow, True)
+    __abs__, __pos__, __neg__ = map(_elementwise, (operator.abs, operator.pos, operator.neg))
     __le__, __ge__, __eq__ = map(_elementwise, (operator.le, operator.ge, operator.eq))
     __hash__ = object.__hash__
 
@@ -126,6 +141,9 @@ class PolynomialArray(OutsideSympy):
         raise TypeError(STRICT_COMPARISON)
 
     __gt__ = __ne__ = __lt__
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(f"{self} is an array of polynomials, not a number: {NO_FUNCTIONS}")
 
     def __matmul__(self, other: Any) -> Any:
         if sparse.issparse(other):
@@ -204,7 +222,7 @@ def _apply(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
 
     result = np.frompyfunc(on_entries, len(operands), 1)(*map(_objects, operands))
     if isinstance(result, np.ndarray) and function in (operator.le, operator.ge, operator.eq):
-        return result.ravel().tolist()
+        return Comparisons(result.ravel().tolist())
     return _wrap(result)
 
 

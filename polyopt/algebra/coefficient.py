@@ -105,10 +105,14 @@ def as_coefficient(value: Any) -> Coefficient | None:
             return None
     number = complex(value)
     if not cmath.isfinite(number):
-        raise ValueError(
-            f"a coefficient is {value}, and must be finite (leave out a limit that is infinite)"
-        )
+        raise _not_finite(value)
     return number if number.imag else number.real
+
+
+def _not_finite(value: Any) -> ValueError:
+    return ValueError(
+        f"a coefficient is {value}, and must be finite (leave out a limit that is infinite)"
+    )
 
 
 def is_exact(value: Coefficient) -> bool:
@@ -146,7 +150,13 @@ def from_sympy_number(value: Any) -> Coefficient:
     """Convert a SymPy number, or an expression in real parameters."""
     if value.is_Rational:
         return int(value.p) if value.q == 1 else Fraction(int(value.p), int(value.q))
+    if value.is_Float:
+        return as_coefficient(float(value))
+    import sympy
+
     value = value.expand()
+    if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
+        raise _not_finite(value)
     if value.free_symbols:
         for symbol in value.free_symbols:
             if not symbol.is_real:

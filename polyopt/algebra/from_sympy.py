@@ -12,7 +12,10 @@ from polyopt.algebra.constraint import Constraint, matrix_inequality
 from polyopt.algebra.modulus import Modulus
 from polyopt.algebra.monomial import Letter, new_variable
 from polyopt.algebra.polynomial import (
+    NO_DIVISION,
+    NO_FUNCTIONS,
     STRICT_COMPARISON,
+    WHOLE_EXPONENT,
     Polynomial,
     as_polynomial,
     letter_of,
@@ -35,7 +38,7 @@ class SympyReader:
         """Make variables in natural order (x2 before x10), which bases then follow."""
         for symbol in sorted(set(symbols) - set(self.symbols), key=_natural_order):
             name, real = str(symbol), bool(symbol.is_real)
-            letter = self._known.get(name)
+            letter = self._known.pop(name, None)  # a second symbol of this name is another variable
             if letter is None or letter.is_real != real:
                 if symbol not in _LETTERS:
                     _LETTERS[symbol] = new_variable(name, real=real)
@@ -121,7 +124,16 @@ class SympyReader:
             return as_polynomial(self._read(expression.args[0])).conj()
         if isinstance(expression, sympy.Poly):
             return self._read(expression.as_expr())
-        raise TypeError(f"{expression} is not a polynomial in the variables and their conjugates")
+        raise TypeError(f"{expression} is not a polynomial: {_cause(expression)}")
+
+
+def _cause(expression: Any) -> str:
+    if expression.is_Pow:
+        is_quotient = expression.exp.is_Integer and expression.exp.is_negative
+        return NO_DIVISION if is_quotient else WHOLE_EXPONENT
+    if expression.is_Relational:
+        return "it is a constraint, and belongs in subject_to"
+    return NO_FUNCTIONS
 
 
 def _without_root(*sides: Any) -> tuple[Any, ...]:

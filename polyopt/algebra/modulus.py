@@ -100,7 +100,8 @@ class Modulus(OutsideSympy):
             "for abs(p) in a sum or an objective, add a real variable t with abs(p) <= t"
         )
 
-    __add__ = __radd__ = __sub__ = __rsub__ = __neg__ = __rtruediv__ = __float__ = refuse
+    __add__ = __radd__ = __sub__ = __rsub__ = __neg__ = __rtruediv__ = __rpow__ = refuse
+    __float__ = refuse
 
 
 def _is_array(value: Any) -> bool:

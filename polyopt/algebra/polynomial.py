@@ -44,7 +44,10 @@ class OutsideSympy:
     def _sympy_(self) -> NoReturn:
         import sympy
 
-        raise sympy.SympifyError(f"{self} is no SymPy expression: convert it with to_sympy()")
+        raise sympy.SympifyError(
+            f"{self} is no SymPy expression, and {NO_FUNCTIONS}. Write abs(p), p.conj() and "
+            "p == q without SymPy, or convert with to_sympy()"
+        )
 
 
 class Polynomial(OutsideSympy):
@@ -259,10 +262,7 @@ class Polynomial(OutsideSympy):
         if (other := _operand(other)) is None:
             return NotImplemented
         if other.degree:
-            raise TypeError(
-                f"dividing by {other} does not give a polynomial: multiply through by it, "
-                "or add a variable t with the constraint t * denominator == 1"
-            )
+            raise TypeError(f"dividing by {other} does not give a polynomial: {NO_DIVISION}")
         if not other.terms:
             raise ZeroDivisionError("a polynomial is divided by zero")
         return self.map_coefficients(lambda c: quotient(c, other.terms[ONE]))
@@ -306,10 +306,7 @@ class Polynomial(OutsideSympy):
 
     def __complex__(self) -> complex:
         if self.degree:
-            raise TypeError(
-                f"{self} is a polynomial, not a number: functions such as sin, exp and sqrt "
-                "of a variable are not polynomials"
-            )
+            raise TypeError(f"{self} is a polynomial, not a number: {NO_FUNCTIONS}")
         return complex(self.terms.get(ONE, 0))
 
     def __float__(self) -> float:
@@ -341,6 +338,9 @@ STRICT_COMPARISON = (
     "strict comparisons (<, >, !=) cannot be constraints, since a minimum may not be reached: "
     "use <=, >= or =="
 )
+NO_FUNCTIONS = "functions such as sin, exp and sqrt of a variable are not polynomials"
+NO_DIVISION = "multiply through by the denominator q, or add a variable t with t * q == 1"
+WHOLE_EXPONENT = "the exponent must be a whole number, zero or more"
 
 # An imaginary part under this share of the largest coefficient is rounding error.
 ROUNDING_LEVEL = 1e-12
@@ -375,10 +375,7 @@ def total(polynomials: Iterable[Polynomial]) -> Polynomial:
 def whole_exponent(exponent: Any, base: object) -> int:
     if isinstance(exponent, numbers.Real) and exponent >= 0 and exponent % 1 == 0:  # type: ignore[operator]
         return int(exponent)  # type: ignore[call-overload]
-    raise TypeError(
-        f"({base}) ** {exponent} is not a polynomial: the exponent must be a whole number, "
-        "zero or more"
-    )
+    raise TypeError(f"({base}) ** {exponent} is not a polynomial: {WHOLE_EXPONENT}")
 
 
 def _is_its_own_conjugate(polynomial: Polynomial) -> bool:
