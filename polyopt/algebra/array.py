@@ -133,7 +133,8 @@ class PolynomialArray(OutsideSympy):
     __mul__, __rmul__ = _elementwise(operator.mul), _elementwise(operator.mul, True)
     __truediv__, __rtruediv__ = _elementwise(operator.truediv), _elementwise(operator.truediv, True)
     __pow__, __rpow__ = _elementwise(operator.pow), _elementwise(operator.pow, True)
-    __abs__, __pos__, __neg__ = map(_elementwise, (operator.abs, operator.pos, operator.neg))
+    __abs__, __pos__ = _elementwise(operator.abs), _elementwise(operator.pos)
+    __neg__ = _elementwise(operator.neg)
     __le__, __ge__, __eq__ = map(_elementwise, (operator.le, operator.ge, operator.eq))
     __hash__ = object.__hash__
 
