@@ -1,5 +1,6 @@
 """Every solver in the benchmarks is given the program that it is meant to solve."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the benchmarks 
 
 # The benchmarks are not installed with the packages.
 sys.path.append(str(ROOT))
-from benchmarks import adapters, process  # noqa: E402
+from benchmarks import adapters, chains, process, quartic  # noqa: E402
 from benchmarks.adapters.interface import Request  # noqa: E402
 
 
@@ -69,3 +70,50 @@ def test_command_prints_the_bound_of_wb5(arguments):
     command = [sys.executable, "-m", f"benchmarks.{name}", "wb5", *options]
     output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert "| 946.53" in output
+
+
+def table(name, *options):
+    """Run a benchmark, and read its table."""
+    command = [sys.executable, "-m", f"benchmarks.{name}", *options]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    lines = [line.strip("|").split("|") for line in output.splitlines() if line.startswith("|")]
+    titles, _, *rows = ([cell.strip() for cell in line] for line in lines)
+    return [dict(zip(titles, row, strict=True)) for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("rosenbrock", 1 + (100 + 1) + (100 + 4) + (2500 + 9)),
+        ("broyden", 4 + 64 + 324 + 484),
+        ("wood", 1 + 100 + 0 + 2250 + 4 + 160 + 0.4),
+    ],
+)
+def test_chained_functions_at_one_point(name, value):
+    assert chains.FUNCTIONS[name]([1, 2, 3, 4]) == pytest.approx(value)
+
+
+def test_chains_prints_a_row_for_each_size():
+    first, second = table("chains", "broyden", "--sizes", "4", "6")
+    assert (first["Status"], second["Status"], first["Growth"]) == ("optimal", "optimal", "")
+    assert float(second["Growth"]) > 0
+
+
+def test_the_quartic_is_dense_and_seeded():
+    objective = quartic.quartic(3, seed=1)[1]
+    assert len(objective.args) == 35
+    assert objective == quartic.quartic(3, seed=1)[1]
+
+
+@pytest.mark.parametrize("route", ["sdpa executable", "sdpa-python"])
+def test_ncpol2sdpa_is_given_the_same_quartic(route, monkeypatch):
+    pytest.importorskip("ncpol2sdpa")
+    if route == "sdpa-python":
+        pytest.importorskip("sdpap")
+        monkeypatch.setattr(shutil, "which", lambda _: None)
+    elif not shutil.which("sdpa"):
+        pytest.skip("sdpa is not on the path")
+    problem = quartic.quartic(3, seed=1)
+    ours, theirs = (quartic.TOOLS[tool](*problem) for tool in ("polyopt", "ncpol2sdpa"))
+    assert theirs["solver"] == route
+    assert theirs["bound"] == pytest.approx(ours["bound"], rel=1e-5)
