@@ -19,7 +19,7 @@ from opf.network import Network
 from opf.operating_point import OperatingPoint, branch_flows, losses
 
 if TYPE_CHECKING:
-    from polyopt import Status
+    from polyopt import Certificate, Status
 
 FORMAT_VERSION = 1
 
@@ -110,6 +110,8 @@ class OpfResult:
     merge : Merge or None
         With `merge_below`, how `network` came from the one that was given. `point` is then on
         the merged network's rows, and `unmerged` has it on the original's.
+    certificate : polyopt.Certificate or None
+        The identity that proves `bound`. Its ``save`` writes a file for ``opf verify``.
     """
 
     network: Network
@@ -128,6 +130,7 @@ class OpfResult:
     rounds: tuple[Round, ...]
     seconds: Seconds
     merge: Merge | None = None
+    certificate: Certificate | None = None
 
     @cached_property
     def unmerged(self) -> Unmerged | None:

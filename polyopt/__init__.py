@@ -15,14 +15,18 @@ from polyopt.algebra.array import PolynomialArray, complex_variables, real_varia
 from polyopt.algebra.constraint import Constraint, redundant
 from polyopt.algebra.from_sympy import from_sympy, psd
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.exact.limits import CertificateError
 from polyopt.problem import Problem
 from polyopt.relaxed import Relaxation
 from polyopt.solution.certificate import Certificate
 from polyopt.solution.point import Point
 from polyopt.solution.result import Result, Status
+from polyopt.solution.verification import verify
+from polyopt.squares import sum_of_squares
 
 __all__ = [
     "Certificate",
+    "CertificateError",
     "Constraint",
     "Point",
     "Polynomial",
@@ -36,6 +40,8 @@ __all__ = [
     "psd",
     "real_variables",
     "redundant",
+    "sum_of_squares",
+    "verify",
 ]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import polyopt as po
+from opf.certificates import notes_on
 from opf.merging import Merge
 from opf.methods.settings import Settings
 from opf.model import Model
@@ -125,6 +126,8 @@ class Run:
             solver=result.solver,
             message=self._message(result),
             merge=self.merge,
+            certificate=result.certificate
+            and result.certificate.with_notes(notes_on(model, self.merge)),
             point=state,
             approximate=approximate,
             rounds=self._rounds(result, approximate),

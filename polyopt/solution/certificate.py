@@ -1,79 +1,220 @@
-"""The sum-of-squares identity behind a bound."""
+"""The sum-of-squares identity behind a bound, as users hold it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from polyopt.algebra.monomial import conjugate, multiply
-from polyopt.algebra.polynomial import Polynomial, total
-from polyopt.conic.program import Array
+from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.constraint import Constraint
+from polyopt.algebra.from_sympy import SympyReader
+from polyopt.algebra.memory import collector_paused
+from polyopt.algebra.monomial import ONE
+from polyopt.algebra.polynomial import Polynomial, largest_coefficient
+from polyopt.exact import document
+from polyopt.exact.limits import CertificateError
+from polyopt.files import write_lines
 from polyopt.relaxation.assemble import monomial_limits
-from polyopt.relaxation.layout import Block
+from polyopt.solution.identity import Identity
+from polyopt.solution.kkt import multipliers_at
 from polyopt.solution.outcome import Outcome
+from polyopt.solution.rounding import prove
+from polyopt.solution.terms import Term, rounded, terms_of
+from polyopt.solution.verification import Verified, verify_text
+
+# Shares of the scaled objective's largest coefficient. An interior-point solver leaves a little
+# of every square, and under _NOISE that is shown as part of the residual. The other two are what
+# `verify` allows for its own rounding, and for a solver's when the variables are not bounded.
+_NOISE = 1e-9
+_ROUNDING = 1e-10
+_SOLVER_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate:
-    """The identity f - bound = sum of squares times constraints + multiples of equalities."""
+    """The identity f - bound = sum of sigma_i g_i + sum of Re(tau_j h_j) + residual.
+
+    Each sigma is a sum of squares, so the right side is nonnegative wherever g_i >= 0 and h_j = 0.
+    The left side is bound - f for a maximization, and -1 if no point is feasible.
+
+    Examples
+    --------
+    >>> import polyopt as po
+    >>> x, y = po.real_variables("x y")
+    >>> disc = x**2 + y**2 <= 2
+    >>> result = po.Problem(minimize=x * y, subject_to=[disc]).relax(order=1).solve()
+    >>> result.certificate.identity(digits=4)
+    Eq(x*y + 1, (0.7071*x + 0.7071*y)**2 + 0.5*(-x**2 - y**2 + 2))
+    >>> result.certificate.verify()
+    True
+    >>> round(result.certificate.multipliers(result.points[0])[disc], 6)
+    0.5
+    """
 
     _outcome: Outcome
+    _notes: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def bound(self) -> float:
+        """The bound of the result that this certificate belongs to."""
         return self._outcome.working.source.sign * self._outcome.bound
 
     @cached_property
-    def _factors(self) -> list[Array]:
-        """For each block, an F with F F* its dual matrix: PSD by construction."""
-        program, duals = self._outcome.assembly.program, self._outcome.solution.duals
-        factors: dict[int, Array] = {}
-        for blocks in program.stacks():
-            values, vectors = np.linalg.eigh(program.unpack(duals, blocks))
-            stack = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-            factors.update(zip(blocks.tolist(), stack, strict=True))
-        return [factors[block] for block in range(len(factors))]
+    def _identity(self) -> Identity:
+        with collector_paused():
+            return Identity(self._outcome)
 
     @cached_property
-    def _remainder(self) -> Polynomial:
-        """The left side less the right, expanded anew from the polynomials, in the frame."""
-        outcome = self._outcome
-        layout = outcome.layout
-        right = list(map(_expand, layout.blocks, self._factors))
-        values = iter(outcome.assembly.complex_multipliers(outcome.solution.multipliers).tolist())
-        for equation in layout.equations:
-            multiplier = Polynomial({m: next(values) for m in equation.multipliers})
-            right.append(multiplier * equation.polynomial)
-        left = Polynomial() if outcome.bound == math.inf else layout.objective - outcome.bound
-        terms = (left - total(right)).real.terms
-        reduced = [(layout.reduction.reduce(m), c) for m, c in terms.items()]
-        return total(Polynomial({m: factor * c}) for (factor, m), c in reduced)
+    def _size(self) -> float:
+        identity = self._identity
+        if identity.is_infeasible:
+            return abs(identity.remainder.terms.get(ONE, 1.0))
+        return largest_coefficient(identity.framed.objective) or 1.0
+
+    @cached_property
+    def _readable(self) -> tuple[list[Term], Polynomial]:
+        identity = self._identity
+        grams, multipliers = identity.without_noise(_NOISE * self._size)
+        residual, scale = identity.remainder_after(grams, multipliers), 1.0
+        if identity.is_infeasible:  # 0 = terms + remainder, whose constant is positive
+            scale = 1 / self._size
+            residual = residual * scale - 1
+        frame = self._outcome.working.frame
+        return terms_of(identity, grams, multipliers, scale), frame.undo(residual)
+
+    def terms(self, constraint: Any = None) -> tuple[Term, ...]:
+        """The summands of the identity, each with its `weight`, `squares` and `multiplier`.
+
+        Given a constraint, or its position, only those that stand on it: usually one, and none if
+        the proof does not need it.
+        """
+        terms = self._readable[0]
+        if constraint is None:
+            return tuple(terms)
+        wanted = self._find(constraint)
+        return tuple(term for term in terms if any(c is wanted for c in term.constraints))
+
+    def _find(self, constraint: Any) -> Constraint:
+        source = self._outcome.working.source
+        if isinstance(constraint, int):
+            return source.constraints[constraint]
+        if is_sympy(constraint):
+            constraint = SympyReader(source.variables).constraint(constraint)
+        candidates = [c for c in source.constraints if c is constraint] or [
+            c
+            for c in source.constraints
+            if type(c) is type(constraint)
+            and len(c.parts) == len(constraint.parts)
+            and all(map(Polynomial.equals, c.parts, constraint.parts))
+        ]
+        if not candidates:
+            raise ValueError(f"{constraint} is not one of the problem's constraints")
+        return candidates[0]
+
+    @property
+    def residual(self) -> Any:
+        """The left side less the terms, in SymPy: the solver's error and the allowance for it."""
+        return self._readable[1].to_sympy()
+
+    def identity(self, digits: int | None = None) -> Any:
+        """The identity as a SymPy equation.
+
+        With `digits` it is for reading: numbers are rounded, and the residual and whatever else is
+        too small to show at that precision are left out.
+        """
+        import sympy
+
+        if digits is not None and not (isinstance(digits, int) and digits > 0):
+            raise ValueError(f"digits must be a positive whole number, not {digits!r}")
+        objective = self._outcome.working.source.objective
+        left = Polynomial({ONE: -1})
+        if not self._identity.is_infeasible:
+            left = objective - self._outcome.bound
+        least = 0.0
+        if digits is not None:
+            least = 0.1**digits * min(self._size, largest_coefficient(left))
+            least = 0.1**digits if self._identity.is_infeasible else least
+            constant = Polynomial({ONE: left.terms.get(ONE, 0)})
+            left = left - constant + rounded(constant, digits, least)
+        right = [term._written(digits, least) for term in self.terms()]
+        right += [self.residual] if digits is None else []
+        summands = [each for each in right if each != 0]
+        return sympy.Eq(left.to_sympy(), sympy.Add(*summands, evaluate=False), evaluate=False)
+
+    def multipliers(self, point: Mapping[Any, Any]) -> dict[Constraint, Any]:
+        """Each constraint's multiplier at a point: KKT multipliers, if the point meets the bound.
+
+        That of ``abs(p) <= c`` multiplies c - |p|. That of a `psd` matrix G is a matrix S, for
+        the term trace(S G). The `point` is one of a result's, or values by variable or by name.
+        """
+        working = self._outcome.working
+        if self._identity.is_infeasible:
+            raise ValueError("no point is feasible, so there are no multipliers")
+        variables = working.source.variables
+        values = np.array([Polynomial({(x,): 1})(_covering(point, x.name)) for x in variables])
+        framed = dict(zip(variables, working.from_user(values).tolist(), strict=True))
+        found = multipliers_at(self._identity, framed)
+        return dict(zip(working.source.constraints, found, strict=True))
 
     def verify(self) -> bool:
-        """Expand the identity again, and check that what remains cannot undo the bound."""
-        outcome = self._outcome
-        terms = {m: c for m, c in self._remainder.terms.items() if m}
-        constant = complex(self._remainder.terms.get((), 0)).real
+        """Expand the identity again, and check that its residual cannot undo the bound.
+
+        This is in floating point; `save` gives an exact proof. Variables without bounds are taken
+        to be of the size that the problem was scaled for.
+        """
+        outcome, identity = self._outcome, self._identity
+        with collector_paused():
+            terms = dict(identity.remainder.terms)
+        constant = terms.pop(ONE, 0.0).real
         limits = monomial_limits(list(terms), outcome.working.radii)
         reach = float(np.abs(list(terms.values())) @ np.where(np.isfinite(limits), limits, 1.0))
-        if outcome.bound == math.inf:
-            return constant - reach > 0
-        size = max(map(abs, outcome.layout.objective.terms.values()), default=1.0)
-        return constant - reach >= -(1e-10 if outcome.safe else 1e-6) * size
+        allowance = (_ROUNDING if outcome.safe else _SOLVER_TOLERANCE) * self._size
+        if constant - reach > (0 if identity.is_infeasible else -allowance):
+            return True
+        try:  # over very wide ranges, the rounding of this check is itself too much
+            proved = prove(identity, {}).bound
+        except CertificateError:
+            return False
+        sign = outcome.working.source.sign
+        return proved is None or sign * proved >= outcome.bound - _SOLVER_TOLERANCE * self._size
+
+    def with_notes(self, notes: Mapping[str, str]) -> Certificate:
+        """The same certificate, with some text to save in its file, such as the data's source."""
+        if not all(isinstance(text, str) for pair in notes.items() for text in pair):
+            raise TypeError("notes are strings, under names that are strings")
+        return replace(self, _notes={**self._notes, **notes})
+
+    def save(self, path: str | os.PathLike[str]) -> Verified:
+        """Write the problem and an exact proof to a JSON file, for `polyopt.verify` to check.
+
+        The proof is checked before it is written, and the answer is what `polyopt.verify` will
+        say. An existing file is replaced whole or not at all.
+
+        Raises
+        ------
+        CertificateError
+            If the variables are not bounded, so that no residual can be allowed for.
+        """
+        with collector_paused():
+            text = document.write(prove(self._identity, self._notes))
+        verified = verify_text(text)
+        write_lines(path, [text])
+        return verified
+
+    def __repr__(self) -> str:
+        outcome = self._outcome
+        claim = f"objective {'>=' if outcome.working.source.sign > 0 else '<='} {self.bound:.9g}"
+        claim = "no point is feasible" if outcome.bound == math.inf else claim
+        caveat = "" if outcome.safe else ", to the solver's tolerance"
+        return f"<certificate of order {outcome.layout.order}: {claim}{caveat}>"
 
 
-def _expand(block: Block, factor: Array) -> Polynomial:
-    """The polynomial trace(F F* B), where B is the block with each moment read as its monomial."""
-    count = len(block.basis)
-    gram = (factor @ factor.conj().T).conj()
-    products = [multiply(conjugate(u), v) for u in block.basis for v in block.basis]
-    terms = []
-    for i, row in enumerate(block.matrix):
-        for j, entry in enumerate(row):
-            values = gram[i * count : (i + 1) * count, j * count : (j + 1) * count].ravel().tolist()
-            square = total(Polynomial({m: c}) for m, c in zip(products, values, strict=True) if c)
-            terms.append(square * entry)
-    return total(terms)
+def _covering(point: Mapping[Any, Any], name: str) -> Mapping[Any, Any]:
+    """A result's point holds slack variables too, though it does not list them."""
+    return {name: point[name]} if name in point else point

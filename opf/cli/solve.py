@@ -1,21 +1,28 @@
-"""The `opf` command. The numerical libraries are imported late, to keep `--help` quick."""
+"""``opf solve``."""
 
-import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
+from opf.cli.common import (
+    NO_ANSWER,
+    Case,
+    Hierarchy,
+    Objective,
+    check_writable,
+    exit_on_bad_input,
+    fail,
+)
 from opf.loading import load
 from opf.progress import show_progress
 
-NO_SOLUTION, BAD_INPUT = 1, 2  # Exit statuses.
+if TYPE_CHECKING:
+    from opf.result import OpfResult
 
 
 class Method(StrEnum):
@@ -25,38 +32,8 @@ class Method(StrEnum):
     ADAPTIVE = "adaptive"
 
 
-class Hierarchy(StrEnum):
-    COMPLEX = "complex"
-    REAL = "real"
-
-
-class Objective(StrEnum):
-    COST = "cost"
-    LOSS = "loss"
-
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-
-@app.callback()
-def _overview() -> None:
-    """AC optimal power flow, with a proof of how far the answer can be from the best."""
-
-
-@app.command()
 def solve(
-    case: Annotated[
-        str,
-        typer.Argument(
-            metavar="CASE",
-            help="A MATPOWER file; wb2, lmbm3, wb5 or case9mod; or a MATPOWER or PGLib case name.",
-        ),
-    ],
+    case: Case,
     method: Annotated[
         Method,
         typer.Option(
@@ -121,15 +98,25 @@ def solve(
     json_file: Annotated[
         Path | None, typer.Option("--json", metavar="FILE", help="Also write the result as JSON.")
     ] = None,
+    certificate_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--certificate",
+            metavar="FILE",
+            help="Also write an exact proof of the bound, for opf verify to check.",
+        ),
+    ] = None,
 ) -> None:
     """Find an operating point and a lower bound for a network.
 
-    Exits with 0 if it has a point or a bound, 1 if the status is infeasible or unknown, and 2 on
-    bad input.
+    Exits with 0 if it has a point or a bound, 1 if the status is infeasible or unknown or no
+    certificate can be made, and 2 on bad input.
     """
-    with _exit_on_bad_input():
-        if json_file is not None:
-            _check_writable(json_file, case)
+    with exit_on_bad_input():
+        for path in filter(None, (json_file, certificate_file)):
+            check_writable(path, case)
+        if json_file and certificate_file and json_file.resolve() == certificate_file.resolve():
+            raise ValueError(f"--json and --certificate both name {json_file}")
         started = time.perf_counter()
         network = load(case)
         read = time.perf_counter() - started
@@ -137,7 +124,7 @@ def solve(
     from opf import methods
     from opf.report import report
 
-    with _exit_on_bad_input(), show_progress(Console(stderr=True)):
+    with exit_on_bad_input(), show_progress(Console(stderr=True)):
         result = methods.solve(
             network,
             method.value,
@@ -157,45 +144,29 @@ def solve(
     seconds = replace(result.seconds, read=read, total=result.seconds.total + read)
     result = replace(result, seconds=seconds)
 
-    # Neither a closed pipe nor a full disk should cost the user both forms of the result.
+    # Neither a closed pipe nor a full disk should cost the user every form of the result.
     try:
         Console().print(report(result))
     finally:
         if json_file is not None:
-            with _exit_on_bad_input():
+            with exit_on_bad_input():
                 result.write_json(json_file)
+        if certificate_file is not None:
+            _save_certificate(result, certificate_file)
     if result.status in ("infeasible", "unknown"):
-        raise typer.Exit(NO_SOLUTION)
+        raise typer.Exit(NO_ANSWER)
 
 
-def _check_writable(path: Path, case: str) -> None:
-    """Find out now, and not after a long solve, that the result has nowhere to go."""
-    if path.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder")
-    if path.exists() and not path.is_file():
-        return  # A pipe or device.
-    target = path.resolve()
-    if target in (Path(case).resolve(), Path(f"{case}.m").resolve()) and target.exists():
-        raise ValueError(f"cannot write {path}: it is the case file")
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
-    if not all(os.access(each, os.W_OK) for each in (target.parent, target) if each.exists()):
-        raise ValueError(f"cannot write {path}: permission denied")
+def _save_certificate(result: "OpfResult", path: Path) -> None:
+    import polyopt as po
+    from opf.certificates import claim
 
-
-@contextmanager
-def _exit_on_bad_input() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, OSError) as error:
-        from numpy.linalg import LinAlgError
-
-        if isinstance(error, LinAlgError):
-            raise  # A ValueError too, but our fault and not the user's.
-        typer.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
-        raise typer.Exit(BAD_INPUT) from None
-
-
-def main() -> None:
-    """Run the command line."""
-    app(prog_name="opf")
+    if result.certificate is None:
+        fail("no certificate was written: there is no bound to prove", NO_ANSWER)
+    with exit_on_bad_input():
+        try:
+            proved = result.certificate.save(path)
+        except po.CertificateError as error:
+            # What follows the colon is advice on polynomial problems, not on networks.
+            fail(f"no certificate was written: {str(error).partition(':')[0]}", NO_ANSWER)
+    typer.echo(f"{path} proves that {claim(proved.bound, result.objective)}.", err=True)

@@ -1,0 +1,27 @@
+"""The `opf` command. The numerical libraries are imported late, to keep `--help` quick."""
+
+import typer
+
+from opf.cli.solve import solve
+from opf.cli.verify import verify
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _overview() -> None:
+    """AC optimal power flow, with a proof of how far the answer can be from the best."""
+
+
+app.command()(solve)
+app.command()(verify)
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="opf")

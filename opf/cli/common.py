@@ -1,0 +1,62 @@
+"""What the commands share: arguments, exit statuses, and the handling of bad input."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+NO_ANSWER, BAD_INPUT = 1, 2  # Exit statuses.
+
+Case = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A MATPOWER file; wb2, lmbm3, wb5 or case9mod; or a MATPOWER or PGLib case name.",
+    ),
+]
+
+
+class Hierarchy(StrEnum):
+    COMPLEX = "complex"
+    REAL = "real"
+
+
+class Objective(StrEnum):
+    COST = "cost"
+    LOSS = "loss"
+
+
+def check_writable(path: Path, case: str) -> None:
+    """Find out now, and not after a long solve, that the result has nowhere to go."""
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if path.exists() and not path.is_file():
+        return  # A pipe or device.
+    target = path.resolve()
+    if target in (Path(case).resolve(), Path(f"{case}.m").resolve()) and target.exists():
+        raise ValueError(f"cannot write {path}: it is the case file")
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
+    if not all(os.access(each, os.W_OK) for each in (target.parent, target) if each.exists()):
+        raise ValueError(f"cannot write {path}: permission denied")
+
+
+@contextmanager
+def exit_on_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        from numpy.linalg import LinAlgError
+
+        if isinstance(error, LinAlgError):
+            raise  # A ValueError too, but our fault and not the user's.
+        fail(f"error: {error}", BAD_INPUT)
+
+
+def fail(message: str, status: int) -> NoReturn:
+    typer.echo(" ".join(message.splitlines()), err=True)
+    raise typer.Exit(status) from None

@@ -1,0 +1,33 @@
+"""``opf verify``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from opf.cli.common import NO_ANSWER, Case, exit_on_bad_input, fail
+from opf.loading import load
+
+
+def verify(
+    case: Case,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A certificate from opf solve --certificate.")
+    ],
+) -> None:
+    """Check a certificate against a network, in exact arithmetic and with no solver.
+
+    Exits with 0 if it is valid, 1 if it is invalid or is about another network, and 2 on bad input.
+    """
+    with exit_on_bad_input():
+        network = load(case)
+
+    import polyopt as po
+    from opf.certificates import check
+
+    with exit_on_bad_input():
+        try:
+            sentences = check(network, file)
+        except po.CertificateError as error:
+            fail(f"invalid: {error}", NO_ANSWER)
+    typer.echo("\n".join([f"{network.name}: valid", *sentences]))

@@ -1,0 +1,155 @@
+"""What is known of each variable's size at the feasible points, and how a proof adds to that.
+
+A real variable has an interval. A complex one has an interval for its modulus. At first nothing is
+known. A step shows that some polynomial q is nonnegative; write q = p(x) + rest, where p holds the
+terms in x alone. If the rest is at most M, then x cannot lie where p(x) + M is negative.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from polyopt.exact.limits import Budget, require
+from polyopt.exact.polynomial import (
+    ExactPolynomial,
+    Gaussian,
+    Monomial,
+    conjugate,
+    is_complex,
+    variable_of,
+)
+from polyopt.exact.proof import Claim
+from polyopt.exact.univariate import INFINITY, End, is_finite, is_negative_between, sign_at
+
+_ZERO = Fraction(0)
+
+
+class Ranges:
+    def __init__(self, is_real: Sequence[bool], budget: Budget) -> None:
+        self.low: list[End] = [-INFINITY if real else _ZERO for real in is_real]
+        self.high: list[End] = [INFINITY] * len(is_real)
+        self._budget = budget
+        self._bits = 0  # of the longest end
+
+    def radius(self, variable: int) -> End:
+        return max(-self.low[variable], self.high[variable])
+
+    def upper(self, polynomial: ExactPolynomial) -> End:
+        """An upper bound on a real-valued polynomial, term by term."""
+        degrees = list(map(len, polynomial.terms))
+        bits = polynomial.bits + self._bits * max(degrees, default=0)
+        self._budget.spend(50 * sum(degrees), bits)
+        whole = add(self._upper_term(m, c) for m, c in polynomial.terms.items())
+        return whole / polynomial.denominator if is_finite(whole) else whole
+
+    def _upper_term(self, monomial: Monomial, coefficient: Gaussian) -> End:
+        if monomial != conjugate(monomial):  # its phase can be anything
+            size: End = modulus_above(coefficient)
+            for x in monomial:
+                size = _times(size, self.radius(variable_of(x)))
+            return size
+        ends: list[End] = [Fraction(coefficient[0])]
+        for variable, run in itertools.groupby(map(variable_of, monomial)):
+            power, low, high = len(list(run)), self.low[variable], self.high[variable]
+            factors = [low**power, high**power, *[_ZERO] * (low < 0 < high)]
+            products = [_times(end, factor) for end in ends for factor in factors]
+            ends = [min(products), max(products)]
+        return max(ends)
+
+    def stays_under(self, majorant: list[Fraction], variable: int, peak: Fraction) -> bool:
+        low, high = self.low[variable], self.high[variable]
+        excess = [majorant[0] - peak, *majorant[1:]]
+        if low == high:
+            return sign_at(excess, low) <= 0
+        return is_negative_between(excess, low, high, self._budget)
+
+    def rules_out(self, polynomial: list[Fraction], new: Fraction, old: End) -> bool:
+        """Whether a polynomial is negative from just past the `new` end to the `old` one."""
+        low, high = sorted([new, old])
+        return sign_at(polynomial, old) < 0 and is_negative_between(
+            polynomial, low, high, self._budget
+        )
+
+    def narrow(self, nonnegative: ExactPolynomial, claims: Sequence[Claim]) -> None:
+        """Check the claims that a step makes from its polynomial, and take them in."""
+        own, mixed = separate(nonnegative)
+        peaks = {x: self.upper(part) for x, part in own.items()}
+        majorants = {x: majorant(part) for x, part in own.items()}
+        for claim in claims:
+            x = claim.variable
+            require(x in own, "a step makes a claim on a variable that it does not hold")
+            if claim.peak is not None:
+                holds = self.stays_under(majorants[x], x, claim.peak)
+                require(holds, "a step's peak does not hold")
+                peaks[x] = claim.peak
+        rests = all_but_one(peaks, self.upper(mixed))
+        for claim in claims:
+            x, rest = claim.variable, rests[claim.variable]
+            for ends, new in ((self.low, claim.low), (self.high, claim.high)):
+                if new is not None:
+                    holds = (
+                        isinstance(rest, Fraction)
+                        and self.low[x] <= new <= self.high[x]
+                        and self.rules_out([rest, *majorants[x][1:]], new, ends[x])
+                    )
+                    require(holds, "a step's range for a variable does not follow")
+                    ends[x] = new
+                    self._bits = max(
+                        self._bits, (abs(new.numerator) | new.denominator).bit_length()
+                    )
+
+
+def separate(polynomial: ExactPolynomial) -> tuple[dict[int, ExactPolynomial], ExactPolynomial]:
+    """The terms in each variable alone, and the others with the constant."""
+    own: dict[int, dict[Monomial, Gaussian]] = defaultdict(dict)
+    mixed = {}
+    for monomial, coefficient in polynomial.terms.items():
+        if monomial and (x := variable_of(monomial[0])) == variable_of(monomial[-1]):
+            own[x][monomial] = coefficient
+        else:
+            mixed[monomial] = coefficient
+    parts = {x: ExactPolynomial(terms, polynomial.denominator) for x, terms in own.items()}
+    return parts, ExactPolynomial(mixed, polynomial.denominator)
+
+
+def majorant(part: ExactPolynomial) -> list[Fraction]:
+    """The coefficients of a polynomial in one real x, or of an upper bound in one modulus |z|."""
+    coefficients = [_ZERO] * (max(map(len, part.terms)) + 1)
+    for monomial, coefficient in part.terms.items():
+        turns = is_complex(monomial[0]) and monomial != conjugate(monomial)
+        coefficients[len(monomial)] += modulus_above(coefficient) if turns else coefficient[0]
+    return [c / part.denominator for c in coefficients]
+
+
+def all_but_one(peaks: dict[int, End], base: End) -> dict[int, End]:
+    """For each variable, `base` plus the peaks of the others."""
+    infinite = [x for x, peak in peaks.items() if not is_finite(peak)]
+    whole = add([base, *filter(is_finite, peaks.values())])
+    if len(infinite) > 1 or not is_finite(whole):
+        return dict.fromkeys(peaks, INFINITY)
+    if infinite:
+        return dict.fromkeys(peaks, INFINITY) | {infinite[0]: whole}
+    return {x: whole - peak for x, peak in peaks.items()}
+
+
+def modulus_above(number: Gaussian) -> Fraction:
+    """The least multiple of 2**-64 that is at least the modulus."""
+    square = (number[0] ** 2 + number[1] ** 2) << 128
+    return Fraction(math.isqrt(square - 1) + 1, 1 << 64) if square else _ZERO
+
+
+def add(upper_bounds: Iterable[End]) -> End:
+    bounds = list(upper_bounds)
+    return sum(bounds, _ZERO) if all(map(is_finite, bounds)) else INFINITY
+
+
+def _times(a: End, b: End) -> End:
+    if is_finite(a) and is_finite(b):
+        return a * b
+    if not a or not b:
+        return _ZERO
+    return INFINITY if (a > 0) == (b > 0) else -INFINITY
