@@ -135,8 +135,9 @@ class _Propagation:
         points += [end for end in (low, high) if is_finite(end)]
         summands = [[c * t**k for k, c in enumerate(polynomial)] for t in points]
         top = max(summands, key=sum, default=[])
+        size = sum(abs(summand) for summand in top) or 1
         for margin in _MARGINS[1:]:
-            peak = _short(sum(top) + Fraction(margin) * (sum(map(abs, top)) or 1))
+            peak = _short(sum(top) + Fraction(margin) * size)
             if self.ranges.stays_under(polynomial, x, peak):
                 return peak
         return None
