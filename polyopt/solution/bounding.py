@@ -131,8 +131,8 @@ class _Propagation:
     def _peak(self, x: int, polynomial: list[Fraction]) -> Fraction | None:
         low, high = self.ranges.low[x], self.ranges.high[x]
         critical = _real_parts_of_roots([k * c for k, c in enumerate(polynomial)][1:])
-        points = [min(max(Fraction(t), low), high) for t in critical]
-        points += [end for end in (low, high) if is_finite(end)]
+        candidates = [low, high, *map(Fraction, critical)]
+        points = [t for t in candidates if isinstance(t, Fraction) and low <= t <= high]
         summands = [[c * t**k for k, c in enumerate(polynomial)] for t in points]
         top = max(summands, key=sum, default=[])
         size = sum(abs(summand) for summand in top) or 1
