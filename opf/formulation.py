@@ -109,11 +109,11 @@ class _Formulation:
             if at_bus[k]:
                 self._generators(k, at_bus[k], injection[k] + demand[k], capacity[k])
             else:
-                self.constraints[k] += self._zero(injection[k] + demand[k])
+                self.constraints[k].append(injection[k] + demand[k] == 0)
                 if not demand[k] and grid.buses[k].vmin > 0:
                     # No power and some voltage mean no current: a linear equation, which higher
                     # orders must eliminate or lose their interior.
-                    self.constraints[k] += map(po.redundant, self._zero(current))
+                    self.constraints[k].append(po.redundant(current == 0))
         flow_from, flow_to = self._branches()
 
         ids = [bus.id for bus in grid.buses]
@@ -133,21 +133,13 @@ class _Formulation:
             bus_constraints=dict(zip(ids, map(tuple, self.constraints), strict=True)),
         )
 
-    def _zero(self, quantity: po.Polynomial) -> list[po.Constraint]:
-        parts = [quantity.real, quantity.imag] if self.hierarchy == "real" else [quantity]
-        return [part == 0 for part in parts]
-
     def _phasor(self, k: int, phase_bus: int | None) -> po.Polynomial:
         bus, label = self.grid.buses[k], self._label(k)
         if bus.id == phase_bus:
-            voltage = 1.0 * po.real_variables(f"e{label}")
+            voltage = 1.0 * po.real_variables(f"v{label}")
             self.constraints[k] += between(bus.vmin, voltage, bus.vmax)
             return voltage
-        if self.hierarchy == "real":
-            e, f = po.real_variables(f"e{label} f{label}")
-            voltage = 1.0 * e + 1j * f
-        else:
-            voltage = 1.0 * po.complex_variables(f"v{label}")
+        voltage = 1.0 * po.complex_variables(f"v{label}")
         lowest = bus.vmin**2 if bus.vmin else -math.inf
         self.constraints[k] += between(lowest, (voltage * voltage.conj()).real, bus.vmax**2)
         return voltage

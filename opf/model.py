@@ -47,10 +47,11 @@ class Model:
 
     @cached_property
     def problem(self) -> po.Problem:
-        return po.Problem(
+        problem = po.Problem(
             minimize=self.objective,
             subject_to=[*self.bus_constraints.values(), self.added_constraints],
         )
+        return problem.to_real() if self.hierarchy == "real" else problem
 
     def with_constraints(self, constraints: Iterable[Any] | po.Constraint) -> Model:
         """A model with more constraints, written in this model's polynomials.

@@ -50,13 +50,19 @@ class Problem:
         if minimize is not None and maximize is not None:
             raise TypeError("give minimize or maximize, not both")
         sign, objective = (1, minimize) if maximize is None else (-1, maximize)
-        self._given = flatten(subject_to)
+        given = flatten(subject_to)
         with collector_paused():
-            self._data = read_problem(0 if objective is None else objective, sign, self._given)
+            self._data = read_problem(0 if objective is None else objective, sign, given)
+        # The user's own objects stay valid as keys through every transformation.
+        self._inherited: dict[Any, tuple[int, ...]] = {c: (k,) for k, c in enumerate(given)}
 
-    def _derived(self, data: ProblemData, *, same_positions: bool = True) -> Problem:
+    def _derived(self, data: ProblemData, places: list[range] | None = None) -> Problem:
         problem = object.__new__(Problem)
-        problem._data, problem._given = data, self._given if same_positions else []
+        problem._data, problem._inherited = data, self._places
+        if places is not None:
+            problem._inherited = {
+                c: tuple(new for k in old for new in places[k]) for c, old in self._places.items()
+            }
         return problem
 
     @property
@@ -96,8 +102,8 @@ class Problem:
 
     def to_real(self) -> Problem:
         """Write each complex z as z_re + i z_im. Results still give z."""
-        data = transform.to_real(self._data)
-        return self._derived(data, same_positions=len(data.constraints) == len(self.constraints))
+        with collector_paused():
+            return self._derived(*transform.to_real(self._data))
 
     def subs(self, values: Mapping[Any, Any]) -> Problem:
         """Give values to SymPy parameters in the coefficients."""
@@ -108,18 +114,27 @@ class Problem:
         return self._derived(replace(self._data, objective=objective, constraints=constraints))
 
     @cached_property
-    def _positions(self) -> dict[Any, int]:
-        return {c: k for listed in (self._given, self.constraints) for k, c in enumerate(listed)}
+    def _places(self) -> dict[Any, tuple[int, ...]]:
+        return self._inherited | {c: (k,) for k, c in enumerate(self.constraints)}
 
-    def _position(self, constraint: Any) -> int:
+    def _positions(self, constraint: Any) -> tuple[int, ...]:
+        """Where a constraint stands: in two places if it is a complex equality in real form."""
         if isinstance(constraint, int):
-            return range(len(self.constraints))[constraint]
-        if constraint not in self._positions:
+            return (range(len(self.constraints))[constraint],)
+        if constraint not in self._places:
             raise ValueError(
                 f"{constraint} is not one of this problem's constraints: pass the very object "
                 "that was given to it, or an item of problem.constraints"
             )
-        return self._positions[constraint]
+        return self._places[constraint]
+
+    def _position(self, constraint: Any) -> int:
+        first, *others = self._positions(constraint)
+        if others:
+            raise ValueError(
+                f"{constraint} is two constraints in real form: pass an item of problem.constraints"
+            )
+        return first
 
     def relax(
         self,
@@ -184,10 +199,9 @@ class Problem:
             reduce=reduce,
         )
         own = {
-            (position := self._position(constraint)): check_order(
-                value, max(1, order_of(data.constraints[position].parts, options.conjugates))
-            )
+            k: check_order(value, max(1, order_of(data.constraints[k].parts, options.conjugates)))
             for constraint, value in (orders or {}).items()
+            for k in self._positions(constraint)
         }
         others = tuple(c for k, c in enumerate(data.constraints) if k not in own)
         least = least_order(replace(data, constraints=others), options.conjugates)
@@ -292,9 +306,12 @@ class Problem:
             raise ValueError(f"a measure is given for {unknown[0]!r}, which names no group")
         listed = []
         for name, members in groups.items():
-            positions = tuple(map(self._position, flatten(members)))
+            positions = tuple(k for c in flatten(members) for k in self._positions(c))
             parts = [part for k in positions for part in self.constraints[k].parts]
-            own = [measures[name]] if measures and name in measures else parts
+            own = parts
+            if measures and name in measures:
+                aliases = self._data.aliases
+                own = [measures[name].compose(aliases) if aliases else measures[name]]
             listed.append(Group(name, positions, tuple(own)))
         search = Search(self._data, goal)
         with search.surviving_interrupts():

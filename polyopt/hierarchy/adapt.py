@@ -152,7 +152,7 @@ class _Adaptation:
             return None
         cliques = map(Clique, self.blame.variables, (orders + 1).tolist())
         costs = np.array(list(map(clique_seconds, cliques)))
-        wanted &= costs * _slowness(last.outcome) < min(search.seconds_left / 3, _DEAREST_GROUP)
+        wanted &= costs * last.outcome.slowness < min(search.seconds_left / 3, _DEAREST_GROUP)
         if not wanted.any():
             search.stopped = _NO_ROOM
             return None
@@ -226,7 +226,7 @@ class _Adaptation:
             refuse_if_too_large(layout)
         except TooLargeError:
             return None
-        seconds = estimate_size(layout).seconds * _slowness(last.outcome)
+        seconds = estimate_size(layout).seconds * last.outcome.slowness
         fits = seconds < self.search.seconds_left
         return _Step(layout, orders, tuple(raised), dense) if fits else None
 
@@ -273,13 +273,6 @@ def _has_moments(outcome: Outcome) -> bool:
     if solution.status is ConicStatus.STALLED:
         return bool(np.nan_to_num(solution.unknowns).any())
     return solution.status is ConicStatus.SOLVED
-
-
-def _slowness(outcome: Outcome) -> float:
-    """Measured seconds for each estimated one. A short solve says too little."""
-    if outcome.solve_seconds <= 1:
-        return 1.0
-    return max(outcome.solve_seconds / estimate_size(outcome.layout).seconds, 1.0)
 
 
 def _relative(values: Floats) -> Floats:

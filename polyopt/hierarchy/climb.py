@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 from polyopt.hierarchy.search import Search
 from polyopt.model.symmetry import has_real_coefficients
+from polyopt.model.working import WorkingProblem
+from polyopt.relaxation.cliques import plan_cliques
 from polyopt.relaxation.forms import least_order
 from polyopt.relaxation.layout import Layout
 from polyopt.relaxation.options import Options
@@ -20,108 +22,113 @@ _AFFORDABLE = 30.0
 _CHEAP = 1.0
 _DEAR = 5.0
 _EXTRA_ORDERS = 6
+_FEW_VARIABLES = 12
+# Splitting by terms looks at every entry of the unsplit moment matrices.
+_MOST_ENTRIES = 1e6
 
 
 @dataclass(eq=False)
-class _Rung:
-    """The next relaxation of one ladder."""
+class _Ladder:
+    """Ever tighter relaxations. Until the next is laid out, `seconds` is the least it can take."""
 
-    ladder: Iterator[Options]
-    layout: Layout
-    seconds: float
-    working: object
+    rungs: Iterator[Options]
+    seconds: float = 0.0
+    layout: Layout | None = None
+    working: WorkingProblem | None = None
 
 
 def climb(search: Search, max_order: int | None) -> None:
-    ladders, term_sparse = _ladders(search, max_order)
-    rungs = [rung for ladder in ladders if (rung := _next_rung(search, ladder))]
-    spare = [term_sparse] if len(search.working.data.variables) > 12 else []
+    data = search.working.data
+    highest = least_order(data) + _EXTRA_ORDERS if max_order is None else max_order
+    ladders = [_Ladder(_hierarchy(search, highest, conjugates=False))]
+    if not all(x.is_real for x in data.variables):
+        ladders.append(_Ladder(_hierarchy(search, highest, conjugates=True)))
+    if len(data.variables) > _FEW_VARIABLES:
+        ladders.append(_Ladder(_term_sparse(search, highest), _DEAR))
     after_optimal = 0
-    while search.seconds_left > 0 and search.bound < math.inf:
-        if (
-            spare
-            and not search.is_optimal
-            and all(rung.seconds > _DEAR for rung in rungs)
-            and (rungs or search.stopped)
-        ):
-            rungs += filter(None, [_next_rung(search, spare.pop())])
-        if not rungs:
-            break
-        rung = min(rungs, key=lambda candidate: candidate.seconds)
+    while ladders and search.seconds_left > 0 and search.bound < math.inf:
+        ladder = min(ladders, key=lambda each: each.seconds)
         if search.is_optimal:
-            after_optimal += 1
             wanted = search.goal.polish and not search.working.symmetry.is_continuous
-            if search.is_exhaustive or not wanted or rung.seconds > _CHEAP or after_optimal > 3:
+            if search.is_exhaustive or not wanted or ladder.seconds > _CHEAP or after_optimal == 3:
                 return
         unlimited = search.goal.time_limit is None and max_order is None
-        if search.history and rung.seconds > (
-            _AFFORDABLE if unlimited else 1.5 * search.seconds_left
-        ):
+        allowed = _AFFORDABLE if unlimited else 1.5 * search.seconds_left
+        seconds = ladder.seconds * search.last.slowness if search.last else 0.0
+        if seconds > allowed:
             search.stopped = (
-                f"The next relaxation, of order {rung.layout.order}, would take about "
-                f"{rung.seconds:.0f} s: give a longer time_limit to try it."
+                f"The next relaxation would take {seconds:.0f} s or more: "
+                "give a longer time_limit to try it."
             )
             return
-        search.attempt(rung.layout.options, rung.layout if rung.working is search.working else None)
-        rungs.remove(rung)
-        if not search.is_exhaustive and (following := _next_rung(search, rung.ladder)):
-            rungs.append(following)
+        if (layout := ladder.layout) is None:
+            if not _lay_out_next(search, ladder):
+                ladders.remove(ladder)
+            continue
+        after_optimal += search.is_optimal
+        search.attempt(layout.options, layout if ladder.working is search.working else None)
+        ladder.layout, ladder.seconds = None, 2 * ladder.seconds
     if search.history and not search.stopped:
         search.stopped = (
             f"No order above {max(r.order for r in search.history)} was tried: raise max_order."
         )
 
 
-def _next_rung(search: Search, ladder: Iterator[Options]) -> _Rung | None:
+def _lay_out_next(search: Search, ladder: _Ladder) -> bool:
     try:
-        if (options := next(ladder, None)) is None:
-            return None
+        if (options := next(ladder.rungs, None)) is None:
+            return False
         layout = search.lay_out(options)
         refuse_if_too_large(layout)
     except TooLargeError as error:
         search.stopped = f"Stopped because {error}."
-        return None
-    return _Rung(ladder, layout, estimate_size(layout).seconds, search.working)
+        return False
+    ladder.layout, ladder.working = layout, search.working
+    ladder.seconds = estimate_size(layout).seconds
+    return True
 
 
-def _ladders(
-    search: Search, max_order: int | None
-) -> tuple[list[Iterator[Options]], Iterator[Options]]:
-    """The complex and real hierarchies, and a term-sparse one for when those cost too much."""
+def _reduced(search: Search, order: int) -> Options:
+    """A relaxation with every reduction that keeps the bound, and sparsity unless it is small."""
     data = search.working.data
     is_complex = not all(x.is_real for x in data.variables)
-    base = Options(
-        order=1,
-        sparse=len(data.variables) > 6,
+    sparse = len(data.variables) > 6
+    return Options(
+        order=order,
+        sparse=sparse,
         symmetry=True,
-        eliminate=True,
         reduce=True,
-        saturate=True,
+        real_moments=is_complex and has_real_coefficients(data),
+        newton=not (data.constraints or is_complex or sparse) and order == least_order(data),
     )
 
-    def ladder(conjugates: bool, term_sparsity: int = 0) -> Iterator[Options]:
-        least = least_order(data, conjugates)
-        highest = least_order(data) + _EXTRA_ORDERS if max_order is None else max_order
-        # At order 1 the real hierarchy gains only on terms like z**2, which raise the least order.
-        first = max(least, 2) if (conjugates or term_sparsity) and least_order(data) == 1 else least
-        holomorphic = is_complex and not conjugates
-        for order in range(first, highest + 1):
-            options = replace(
-                base,
-                order=order,
-                conjugates=conjugates,
-                real_moments=is_complex and has_real_coefficients(search.working.data),
-                newton=not (data.constraints or is_complex or base.sparse) and order == least,
-            )
-            if term_sparsity:
-                yield replace(options, term_sparsity=term_sparsity, eliminate=False, saturate=False)
-                continue
-            yield replace(
-                options,
-                normal=order - 1 if holomorphic and order > 1 else None,
-                enclose=None if order == least else "sphere" if holomorphic else "ball",
-                products=order > 1 and order > least,
-                lift=order > least + 1,
-            )
 
-    return [ladder(False), ladder(True)] if is_complex else [ladder(False)], ladder(False, 1)
+def _hierarchy(search: Search, highest: int, *, conjugates: bool) -> Iterator[Options]:
+    """The problem's own hierarchy; or with `conjugates`, that of its real form."""
+    data = search.working.data
+    least = least_order(data, conjugates)
+    holomorphic = not conjugates and not all(x.is_real for x in data.variables)
+    # At order 1 the real hierarchy gains only on terms like z**2, which raise the least order.
+    for order in range(2 if conjugates and least_order(data) == 1 else least, highest + 1):
+        yield replace(
+            _reduced(search, order),
+            conjugates=conjugates,
+            eliminate=True,
+            saturate=True,
+            normal=order - 1 if holomorphic and order > 1 else None,
+            enclose=None if order == least else "sphere" if holomorphic else "ball",
+            products=order > least,
+            lift=order > least + 1,
+        )
+
+
+def _term_sparse(search: Search, highest: int) -> Iterator[Options]:
+    data = search.working.data
+    least = least_order(data)
+    for order in range(max(least, 2), highest + 1):
+        options = _reduced(search, order)
+        sizes = [len(clique.variables) for clique in plan_cliques(data, options).cliques]
+        if search.history and sum(math.comb(n + order, n) ** 2 for n in sizes) > _MOST_ENTRIES:
+            return
+        for steps in (1, 2):
+            yield replace(options, term_sparsity=steps)

@@ -58,7 +58,7 @@ class Search:
         self._may_shift = not (
             textbook and (textbook.term_sparsity or textbook.newton or textbook.cone)
         )
-        self._refits_left = 3 if goal.scale and len(source.variables) <= _FEW_VARIABLES else 0
+        self._refits_left = 5 if goal.scale and len(source.variables) <= _FEW_VARIABLES else 0
         with self._timing("build"):
             self.plain = self.working = WorkingProblem.of(source, Frame(), tidy=self._tidy)
             if goal.scale and (frame := self.plain.fitted_frame(shift=self._may_shift)) != Frame():
@@ -225,7 +225,7 @@ class Search:
     def _move_to(self, working: WorkingProblem) -> None:
         _log.debug("rescaling around the best point")
         found, self.working = self.points.found, working
-        self.points = Incumbents(self.plain, working, self.goal.polish, self.goal.accept)
+        self.points = self.points.emptied(working)
         self._floor = self._floor_of(working.data.objective)
         self._proofs = [proof for proof in self._proofs if proof.safe]
         self._all_minimizers = None

@@ -124,13 +124,31 @@ def _bound_leading_term(polynomial: Polynomial, most: float, box: Box) -> None:
         _narrow(box, polynomial.letters[0], (-high, high))
 
 
+def enclosing_discs(data: ProblemData) -> dict[Letter, tuple[complex, float]]:
+    """The center and rough radius of the smallest ellipsoid's shadow on each variable."""
+    discs: dict[Letter, tuple[complex, float]] = {}
+    for constraint in data.constraints if len(data.variables) <= _SMALL else ():
+        for polynomial in _nonnegative_polynomials(constraint):
+            for x, disc in _ellipsoid(polynomial, 1e-15).items():
+                discs[x] = min(disc, discs.get(x, disc), key=operator.itemgetter(1))
+    return discs
+
+
 def _bound_ellipsoid(polynomial: Polynomial, box: Box) -> None:
     """A concave quadratic with cross terms defeats intervals, but is an ellipsoid."""
     letters = polynomial.letters
-    if polynomial.degree != 2 or not 1 < len(letters) <= _SMALL:
-        return
-    if len(box) > _SMALL and all(radius(box[x]) < math.inf for x in letters):
-        return
+    wanted = len(box) <= _SMALL or any(radius(box[x]) == math.inf for x in letters)
+    if wanted and 1 < len(letters) <= _SMALL:
+        for x, (center, reach) in _ellipsoid(polynomial, 1e-6).items():
+            middle = center.real if x.is_real else abs(center)
+            _narrow(box, x, (middle - reach, middle + reach))
+
+
+def _ellipsoid(polynomial: Polynomial, margin: float) -> dict[Letter, tuple[complex, float]]:
+    """If p >= 0 is an ellipsoid, each variable's center and reach, widened by a `margin`."""
+    letters = polynomial.letters
+    if polynomial.degree != 2:
+        return {}
     # In the coordinates w = (1, z, conj z), the polynomial is w* Q w.
     place = {x: k for k, x in enumerate(sorted({*letters, *(x.partner for x in letters)}), 1)}
     form = np.zeros((len(place) + 1, len(place) + 1), complex)
@@ -141,16 +159,14 @@ def _bound_ellipsoid(polynomial: Polynomial, box: Box) -> None:
             form[row, 0 if right is None else place[right]] += coefficient / 2
     curvature = -form[1:, 1:]
     eigenvalues = np.linalg.eigvalsh(curvature)
-    if eigenvalues[0] > 1e-9 * abs(eigenvalues[-1]):
-        inverse = np.linalg.inv(curvature)
-        center = inverse @ form[1:, 0]
-        gain = (form[0, 1:] @ center).real
-        peak = max(form[0, 0].real + gain, 0) + 1e-6 * (abs(form[0, 0]) + abs(gain))
-        for x in letters:
-            k = place[x] - 1
-            middle = float(center[k].real if x.is_real else abs(center[k]))
-            reach = math.sqrt(peak * inverse[k, k].real)
-            _narrow(box, x, (middle - reach, middle + reach))
+    if eigenvalues[0] <= 1e-9 * abs(eigenvalues[-1]):
+        return {}
+    inverse = np.linalg.inv(curvature)
+    center = inverse @ form[1:, 0]
+    gain = (form[0, 1:] @ center).real
+    peak = max(form[0, 0].real + gain, 0) + margin * (abs(form[0, 0]) + abs(gain))
+    rows = {x: place[x] - 1 for x in letters}
+    return {x: (complex(center[k]), math.sqrt(peak * inverse[k, k].real)) for x, k in rows.items()}
 
 
 def _bound_polytope(constraints: list[Constraint], box: Box) -> None:

@@ -55,8 +55,9 @@ def read_problem(objective: Any, sign: int, given: list[Any]) -> ProblemData:
         if isinstance(item, bool | np.bool_) or type(item).__name__.startswith("Boolean"):
             raise TypeError(
                 f"constraint {position} is the constant {item}: it was evaluated before polyopt "
-                "saw it. With SymPy, write sympy.Eq(a, b) and not a == b, and leave out "
-                "constraints that a symbol's assumptions already decide"
+                "saw it. With SymPy, write sympy.Eq(a, b) and not a == b (a != b is no "
+                "polynomial constraint), and leave out constraints that a symbol's assumptions "
+                "already decide"
             )
         if not isinstance(item, Constraint) and not is_sympy(item):
             raise TypeError(f"constraint {position} is {item!r}, not a comparison (<=, >=, ==)")

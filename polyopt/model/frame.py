@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from polyopt.algebra.coefficient import Coefficient, exact
-from polyopt.algebra.monomial import ONE, Letter, conjugate
+from polyopt.algebra.monomial import ONE, Letter, Monomial, conjugate
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.model.bounds import Box, radius
+from polyopt.model.bounds import Box, enclosing_discs, radius
 from polyopt.model.data import ProblemData
 
 # A shift fills in lower-degree terms. With more variables than this it must earn that loss.
@@ -86,21 +86,29 @@ def _as_float(coefficient: Coefficient) -> complex:
 def frame_from_bounds(data: ProblemData, box: Box, movable: set[Letter]) -> Frame:
     """Fit each variable's interval, or where it has none, balance the coefficients."""
     centers: dict[Letter, complex] = {}
+    pinned: dict[Letter, complex] = {}  # An ellipsoid that is one point needs all its digits.
     lengths = {}
+    discs = enclosing_discs(data)
     for x, (low, high) in box.items():
         if 0 < radius((low, high)) < math.inf:
-            middle, half = (low + high) / 2, (high - low) / 2
+            middle: complex = (low + high) / 2
+            half = (high - low) / 2
+            if x in discs and discs[x][1] < half:
+                middle, half = discs[x][0].real if x.is_real else discs[x][0], discs[x][1]
             # An interval of no width gives no scale; its position does.
             worth = half > 1e-6 * abs(middle) and abs(middle) > half * (
                 0.2 if len(box) <= _FEW else 4
             )
-            if x in movable and worth:
+            if x in movable and x in discs and half <= 1e-6 * abs(middle):
+                pinned[x], lengths[x] = middle, abs(middle)
+            elif x in movable and worth:
                 centers[x], lengths[x] = middle, half
             else:
                 lengths[x] = radius((low, high))
     unbounded = [x for x in box if x not in lengths]
     lengths |= _balanced_lengths(data.polynomials(), unbounded, lengths)
-    return _rounded(centers, lengths)
+    frame = _rounded(centers, lengths)
+    return replace(frame, centers={**frame.centers, **pinned})
 
 
 def frame_around(
@@ -111,13 +119,13 @@ def frame_around(
     Along each axis the objective is a polynomial in one variable, and its critical points lie
     within the distance at which the leading term outweighs the others.
     """
-    expansion = Frame({x: value for x, value in point.items() if value}).rewrite(data.objective)
     axes: dict[Letter, dict[int, float]] = defaultdict(dict)
     falling: set[Letter] = set()
-    for monomial, coefficient in sorted(expansion.terms.items(), key=lambda term: len(term[0])):
-        if len(monomial) > 1 and (x := monomial[0].variable) == monomial[-1].variable:
-            axes[x][len(monomial)] = axes[x].get(len(monomial), 0) + abs(coefficient)
-            if monomial == conjugate(monomial):
+    for x, along in _along_axes(data.objective, point).items():
+        for monomial, coefficient in sorted(along.terms.items(), key=lambda term: len(term[0])):
+            if len(monomial) > 1:
+                axes[x][len(monomial)] = axes[x].get(len(monomial), 0) + abs(coefficient)
+            if len(monomial) > 1 and monomial == conjugate(monomial):
                 rises = coefficient.real > 0 and len(monomial) % 2 == 0
                 falling = falling - {x} if rises else falling | {x}
     natural = {}
@@ -136,6 +144,13 @@ def frame_around(
     for x in natural.keys() - telling:
         top = max(axes[x])
         natural[x] = (height / axes[x][top]) ** (1 / top) or frame.scale(x)
+    if not height and len(data.objective.terms) < 300:
+        # Only cross terms can tell, as at the saddle of x^4 + y^4 - 4xy.
+        offset = {x: value for x, value in point.items() if abs(value) > 1e-6 * frame.scale(x)}
+        terms = Frame(offset).rewrite(data.objective).terms
+        curved = Polynomial({m: c for m, c in terms.items() if len(m) > 1})
+        scales = {x: frame.scale(x) for x in point}
+        natural |= _balanced_lengths([curved], list(natural), scales)
 
     centers, lengths = dict(frame.centers), {x: frame.scale(x) for x in data.variables}
     for x, value in point.items():
@@ -143,12 +158,28 @@ def frame_around(
         if x in natural:
             far = x in movable and abs(value) > 4 * natural[x]
             length = max(natural[x], 0 if far else abs(value))
-            if length < frame.scale(x) / 1.5 or not bounded:
+            outgrown = abs(value - frame.center(x)) > 4 * frame.scale(x)
+            if length < frame.scale(x) / 1.5 or outgrown or not bounded:
                 centers[x] = value if far else 0.0
                 lengths[x] = min(length, max(frame.scale(x), 4 * abs(value)))
         elif not bounded:
             lengths[x] = max(frame.scale(x), abs(value - frame.center(x)))
     return _rounded(centers, lengths)
+
+
+def _along_axes(objective: Polynomial, point: Mapping[Letter, complex]) -> dict[Letter, Polynomial]:
+    """For each variable, the objective as that variable alone moves away from the point."""
+    values = {x.partner: value.conjugate() for x, value in point.items()} | dict(point)
+    terms: dict[Letter, dict[Monomial, complex]] = defaultdict(lambda: defaultdict(complex))
+    for monomial, coefficient in objective.terms.items():
+        for x in {letter.variable for letter in monomial}:
+            own = tuple(letter for letter in monomial if letter.variable == x)
+            others = math.prod(values[letter] for letter in monomial if letter.variable != x)
+            terms[x][own] += _as_float(coefficient) * others
+    return {
+        x: Frame({x: point[x]}).rewrite(Polynomial({m: c for m, c in own.items() if c}))
+        for x, own in terms.items()
+    }
 
 
 def _balanced_lengths(

@@ -36,8 +36,8 @@ def with_sphere(data: ProblemData, radius: Any, slack: str) -> ProblemData:
     return _checked(replace(data, variables=variables, constraints=(*data.constraints, *added)))
 
 
-def to_real(data: ProblemData) -> ProblemData:
-    """Write each complex variable z as z_re + i z_im."""
+def to_real(data: ProblemData) -> tuple[ProblemData, list[range]]:
+    """Write each complex variable z as z_re + i z_im; and say where each constraint went."""
     names = _names(data)
     images = {}
     for letter in data.variables:
@@ -49,23 +49,25 @@ def to_real(data: ProblemData) -> ProblemData:
             images[letter] = real + GaussianRational(0, 1) * imag
     kept = [(letter,) for letter in data.variables if letter.is_real]
     aliases = {letter: alias.compose(images) for letter, alias in data.aliases.items()}
-    return replace(
+    constraints: list[Constraint] = []
+    places = []
+    for constraint in data.constraints:
+        forms = _real_forms(constraint.map(lambda p: p.compose(images)))
+        places.append(range(len(constraints), len(constraints) + len(forms)))
+        constraints += forms
+    real_data = replace(
         data,
         objective=data.objective.compose(images).real,
-        constraints=tuple(
-            real_form
-            for constraint in data.constraints
-            for real_form in _real_forms(constraint.map(lambda p: p.compose(images)))
-        ),
+        constraints=tuple(constraints),
         variables=variables_of([*kept, *(image.letters for image in images.values())]),
         aliases=aliases | images,
     )
+    return real_data, places
 
 
 def _real_forms(constraint: Constraint) -> list[Constraint]:
     if isinstance(constraint, Equality):
         parts = constraint.polynomial.real, constraint.polynomial.imag
-        # Even 0 == 0 is kept, so that constraints keep their positions unless one splits.
         return [replace(constraint, polynomial=p) for p in parts if p.terms] or [constraint]
     if isinstance(constraint, MatrixInequality) and any(p.imag.terms for p in constraint.parts):
         rows = [([p.real for p in row], [p.imag for p in row]) for row in constraint.matrix]

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from polyopt.algebra.monomial import Letter, Monomial, half_degree
+from polyopt.algebra.monomial import Letter, Monomial, half_degree, variables_of
 from polyopt.model.data import ProblemData
 from polyopt.relaxation.chordal import maximal_cliques, merge_cliques
 from polyopt.relaxation.forms import Form, forms_of, order_of
@@ -82,7 +82,8 @@ def plan_cliques(data: ProblemData, options: Options) -> Plan:
             order = (len(monomial) + 1) // 2 if conjugates else half_degree(monomial)
             needs[variables] = max(needs.get(variables, 0), order)
 
-    members = _members(lifted, [*needs, *(clique.variables for clique in options.raised)], options)
+    groups = [*needs, *(clique.variables for clique in options.raised)]
+    members = _members(lifted, groups if options.cone else _with_twins(groups, data), options)
     index = CliqueIndex(members)
     orders = [options.order] * len(members)
     for variables, order in needs.items():
@@ -103,6 +104,16 @@ def plan_cliques(data: ProblemData, options: Options) -> Plan:
     ]
     placements += _free_placements(data, cliques, unlifted, options)
     return Plan(tree, cliques, _without_repeats(placements))
+
+
+def _with_twins(groups: list[Variables], data: ProblemData) -> list[Variables]:
+    """Keep Re z and Im z together, as the thesis does: a clique with one alone hides z's phase."""
+    twins = {x: alias.letters for alias in data.aliases.values() for x in alias.letters}
+    if not twins:
+        return groups
+    return list(
+        dict.fromkeys(variables_of([twins.get(x, (x,)) for x in group]) for group in groups)
+    )
 
 
 def _members(lifted: Variables, groups: list[Variables], options: Options) -> list[Variables]:

@@ -13,6 +13,8 @@ from polyopt.relaxation.layout import UNIT, Layout
 from polyopt.relaxation.options import Clique
 
 LONGEST_BASIS = 20_000
+HIGHEST_ORDER = 500
+MOST_ENTRIES_TO_SPLIT = 50_000_000
 _WAY_OUT = "Try a lower order, or the options sparse, symmetry or term_sparsity of relax()"
 
 
@@ -30,10 +32,20 @@ class Size:
 
 
 def refuse_long_basis(length: int, letters: int, degree: int) -> None:
+    if degree > HIGHEST_ORDER:
+        raise TooLargeError(f"order {degree} is too large: the limit is {HIGHEST_ORDER}")
     if length > LONGEST_BASIS:
         raise TooLargeError(
             f"the relaxation is too large: order {degree} in {letters} variables needs a moment "
             f"matrix of {length:,} rows, and the limit is {LONGEST_BASIS:,}. {_WAY_OUT}"
+        )
+
+
+def refuse_long_split(entries: int) -> None:
+    if entries > MOST_ENTRIES_TO_SPLIT:
+        raise TooLargeError(
+            f"the relaxation is too large: term sparsity would have to sort {entries:,} entries, "
+            f"and the limit is {MOST_ENTRIES_TO_SPLIT:,}. Try a lower order, or sparse=True"
         )
 
 
@@ -69,12 +81,11 @@ def estimate_size(layout: Layout) -> Size:
         counts.append(count / 2 if layout.options.real_moments and letters > real else count)
     # A localizing block couples all the moments that it reaches, a fraction of its clique's.
     data += sum(min(reach, max(counts, default=0) / 2) ** 2 for reach in reaches) / 40
-    data += (
-        max(counts, default=0)
-        * sum(b.size**2 for b in layout.blocks if b.size > 40)
-        / 50
-        / max(len(counts), 1)
-    )
+    large = sum(block.size**2 for block in layout.blocks if block.size > 40)
+    data += max(counts, default=0) * large / 50 / max(len(counts), 1)
+    if layout.options.term_sparsity:
+        # The blocks overlap, and each couples all of its moments anew.
+        data += sum((block.size**2 / 2) ** 2 for block in layout.blocks) / 20
     memory = 24 * sum(count**2 for count in counts) + 150 * data
     return Size(int(sum(counts)), memory, _seconds(counts, data))
 

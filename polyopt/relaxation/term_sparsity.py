@@ -6,6 +6,7 @@ After Wang, Magron, Lasserre and Mai, CS-TSSOS, ACM Trans. Math. Software 48, 20
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,6 +14,9 @@ from polyopt.algebra.monomial import Monomial, conjugate, multiply
 from polyopt.model.equalities import Reduction
 from polyopt.relaxation.chordal import maximal_cliques
 from polyopt.relaxation.layout import Block, Equation
+from polyopt.relaxation.size import refuse_long_split
+
+Edge = tuple[int, int]
 
 
 def split_by_terms(
@@ -31,21 +35,46 @@ def split_by_terms(
         pairs = itertools.product(map(conjugate, block.basis), block.basis)
         return (product(u, v, factor) for u, v in pairs for factor in factors)
 
+    def edges_of(block: Block) -> dict[Edge, list[Monomial]]:
+        """The entries below the diagonal that reach the support, with their moments."""
+        basis, factors = block.basis, _monomials(block)
+        edges: set[Edge] = set()
+        for a, u in enumerate(map(conjugate, basis)):
+            for factor in factors:
+                left = multiply(u, factor)
+                edges.update((b, a) for b in range(a) if product(left, basis[b]) in support)
+        return {
+            (b, a): [product(conjugate(basis[a]), basis[b], factor) for factor in factors]
+            for b, a in edges
+        }
+
+    def pieces(block: Block, edges: Iterable[Edge]) -> list[Block]:
+        cliques = maximal_cliques(range(len(block.basis)), edges)
+        return [replace(block, basis=tuple(block.basis[k] for k in each)) for each in cliques]
+
+    refuse_long_split(sum(len(block.basis) ** 2 for block in blocks))
     support = {product(m) for monomial in terms for m in (monomial, conjugate(monomial))}
     support |= {product(conjugate(u), u) for b in blocks if b.constraint is None for u in b.basis}
     for step in range(steps):
-        split = []
-        for block in blocks:
-            basis, factors = block.basis, _monomials(block)
-            edges = []
-            for a, u in enumerate(map(conjugate, basis)):
-                for factor in factors:
-                    left = multiply(u, factor)
-                    edges += [(b, a) for b in range(a) if product(left, basis[b]) in support]
-            for members in maximal_cliques(range(len(basis)), set(edges)):
-                split.append(replace(block, basis=tuple(basis[k] for k in members)))
+        graphs = [(block, edges_of(block)) for block in blocks]
+        split = {block: pieces(block, edges) for block, edges in graphs}
         if step < steps - 1 or equations:
-            support.update(itertools.chain.from_iterable(map(moments_of, split)))
+            support.update(m for each in split.values() for b in each for m in moments_of(b))
+
+    if not equations:
+        # An entry with a moment that occurs nowhere else can take any value, so it ties nothing.
+        uses = Counter(m for each in split.values() for b in each for m in moments_of(b))
+        for block, edges in graphs:
+            if block.constraint is not None and len(block.matrix) == 1:
+                own = Counter(m for piece in split[block] for m in moments_of(piece))
+                entries = Counter(m for moments in edges.values() for m in moments)
+                private = {
+                    m
+                    for m, count in entries.items()
+                    if count == 1 and uses[m] == own[m] and len(m) > 2 and m not in support
+                    if m != conjugate(m) or all(x.is_real for x in m)
+                }
+                split[block] = pieces(block, [e for e in edges if private.isdisjoint(edges[e])])
 
     def reaches(equation: Equation, multiplier: Monomial) -> bool:
         return any(product(m, multiplier) in support for m in equation.polynomial.terms)
@@ -53,7 +82,7 @@ def split_by_terms(
     kept = [
         replace(e, multipliers=tuple(m for m in e.multipliers if reaches(e, m))) for e in equations
     ]
-    return split, kept
+    return [piece for each in split.values() for piece in each], kept
 
 
 def _monomials(block: Block) -> list[Monomial]:

@@ -15,6 +15,10 @@ TOLERANCE = 1e-6
 # In that sum a variable counts as at least this share of its scale, or x >= 0 could not be met.
 _LEAST_MAGNITUDE = 1e-3
 
+# Beyond its usual reach a variable earns only this share more, which allows for rounding, and the
+# least magnitude shrinks. Otherwise x y = 1 and x = 0 would both hold once y is large enough.
+_FAR_SHARE = 1e-6
+
 
 class Checker:
     def __init__(self, data: ProblemData) -> None:
@@ -29,10 +33,12 @@ class Checker:
     def objective(self, point: Complexes) -> float:
         return float(self._system.values(point)[0].real)
 
-    def excess(self, point: Complexes, scales: Floats | float = 1.0) -> Floats:
+    def excess(self, point: Complexes, scales: Floats | float, reach: Floats | float) -> Floats:
         """By how much each constraint fails, relative to its terms; negative where it is slack."""
         values = self._system.values(point)
-        sizes = self._system.sizes(np.maximum(abs(point), _LEAST_MAGNITUDE * scales)) + 1e-300
+        least = _LEAST_MAGNITUDE * scales / (np.abs(point) / reach).max(initial=1)
+        sizes = self._system.sizes(np.clip(abs(point), least, reach))
+        sizes += _FAR_SHARE * self._system.sizes(abs(point)) + 1e-300
         first = self._first
         excess = -values[first].real / sizes[first]
         where = self._where[Equality]
@@ -50,7 +56,9 @@ class Checker:
             excess[position] = -np.linalg.eigvalsh(matrix)[0] if finite else np.inf
         return excess
 
-    def accepts(self, point: Complexes, scales: Floats | float = 1.0) -> bool:
+    def accepts(
+        self, point: Complexes, scales: Floats | float = 1.0, reach: Floats | float = np.inf
+    ) -> bool:
         with np.errstate(all="ignore"):
             finite = np.isfinite(point).all() and np.isfinite(self.objective(point))
-            return bool(finite and (self.excess(point, scales) <= TOLERANCE).all())
+            return bool(finite and (self.excess(point, scales, reach) <= TOLERANCE).all())

@@ -54,15 +54,24 @@ class Incumbents:
         self.found: list[Incumbent] = []
         self.failures = 0
         self._local: LocalSolver | None = None
+        self._scales = working.scales
+        radii = np.nan_to_num([plain.radii[x] for x in plain.data.variables], posinf=0)
+        self._reach = np.maximum(radii, abs(working.centers) + 10 * working.scales)
 
     @cached_property
     def checker(self) -> Checker:
         return Checker(self.working.data)
 
     @cached_property
-    def _plain_checker(self) -> Checker | None:
-        # Scaling alone changes no relative error, but a shift does.
-        return Checker(self.plain.data) if self.working.frame.centers else None
+    def _plain_checker(self) -> Checker:
+        same = self.working is self.plain
+        return self.checker if same else Checker(self.plain.data)
+
+    def emptied(self, working: WorkingProblem) -> Incumbents:
+        """A fresh start in another frame, which must not make the check any more lenient."""
+        fresh = Incumbents(self.plain, working, self._polish, self._accept)
+        fresh._scales, fresh._reach = np.minimum(self._scales, working.scales), self._reach
+        return fresh
 
     @property
     def best_value(self) -> float:
@@ -113,7 +122,7 @@ class Incumbents:
         if not self.checker.accepts(point):
             return None
         coordinates = working.to_user(point)
-        if self._plain_checker and not self._plain_checker.accepts(coordinates, working.scales):
+        if not self._plain_checker.accepts(coordinates, self._scales, self._reach):
             return None
         if self._accept and not self._accept(Point(working.source, coordinates)):
             return None

@@ -11,14 +11,14 @@ import numpy as np
 
 from polyopt.algebra.memory import collector_paused
 from polyopt.conic.duality import absorb_residual, dual_value
-from polyopt.conic.program import ConicSolution, ConicStatus, Settings
+from polyopt.conic.program import GAP_FLOOR, ConicSolution, ConicStatus, Settings
 from polyopt.conic.solvers import solve_conic
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.assemble import Assembly, assemble
 from polyopt.relaxation.build import lay_out
 from polyopt.relaxation.layout import Layout
 from polyopt.relaxation.options import Options
-from polyopt.relaxation.size import refuse_if_too_large
+from polyopt.relaxation.size import estimate_size, refuse_if_too_large
 from polyopt.solution.approximate import SecondMoments
 from polyopt.solution.moments import Functional
 
@@ -46,6 +46,13 @@ class Outcome:
     safe: bool
     build_seconds: float
     solve_seconds: float
+
+    @cached_property
+    def slowness(self) -> float:
+        """Measured seconds for each estimated one. A short solve says too little."""
+        if self.solve_seconds <= 1:
+            return 1.0
+        return max(self.solve_seconds / estimate_size(self.layout).seconds, 1.0)
 
     @cached_property
     def functional(self) -> Functional:
@@ -81,11 +88,22 @@ def solve_layout(
         assembly = assemble(layout, working.radii)
     built = time.perf_counter()
     solution, bound, safe = _judged(assembly, solve_conic(assembly.program, solver, settings))
-    unproved = solution.status is ConicStatus.STALLED and not solution.interrupted
-    if unproved and solver == "auto" and solution.solver != "native":
-        solution, bound, safe = _judged(assembly, solve_conic(assembly.program, "native", settings))
+    if solver == "auto" and solution.solver != "native" and _falls_short(assembly, solution, bound):
+        second = _judged(assembly, solve_conic(assembly.program, "native", settings))
+        if solution.status is ConicStatus.STALLED or second[1] > bound:
+            solution, bound, safe = second
     seconds = built - start, time.perf_counter() - built
     return Outcome(working, layout, assembly, solution, bound, safe, *seconds)
+
+
+def _falls_short(assembly: Assembly, solution: ConicSolution, bound: float) -> bool:
+    """Whether another solver is worth a try: this one failed, or its bound lost digits."""
+    if solution.status is not ConicStatus.SOLVED or solution.interrupted:
+        return solution.status is ConicStatus.STALLED and not solution.interrupted
+    program = assembly.program
+    value = np.nansum(program.cost * solution.unknowns) + program.offset
+    size = max(abs(value), GAP_FLOOR * abs(program.cost).max(initial=0))
+    return bool(value - bound > 2e-7 * size)
 
 
 def _judged(assembly: Assembly, solution: ConicSolution) -> tuple[ConicSolution, float, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.array import PolynomialArray
-from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.coefficient import exact, is_exact, is_sympy
 from polyopt.algebra.modulus import Modulus
+from polyopt.algebra.monomial import Letter
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.conic.program import Complexes
 from polyopt.model.data import ProblemData
@@ -46,7 +48,7 @@ class Point(Mapping[str, Any]):
         if isinstance(key, Modulus):
             return abs(self[key.inside])
         if isinstance(key, Polynomial):
-            value = key.evaluate({x: self[x.name] for x in key.letters})
+            value = _evaluate(key, {x: self[x.name] for x in key.letters})
             return value.real if is_real_valued(key) else value
         if is_sympy(key) and str(key) not in self._values and not key.is_Symbol:
             number = complex(key.subs(self._symbol_values(key)))
@@ -88,6 +90,18 @@ class Point(Mapping[str, Any]):
         if len(self) > len(shown):
             shown.append(f"... ({len(self) - len(shown):,} more)")
         return f"{{{', '.join(shown)}}}"
+
+
+def _evaluate(polynomial: Polynomial, values: Mapping[Letter, complex]) -> complex:
+    """In floating point, unless exact coefficients cancel so far that few digits would be left."""
+    value, terms = polynomial.evaluate(values), polynomial.terms
+    if not all(map(is_exact, terms.values())):
+        return value
+    size = sum(abs(c) * math.prod(abs(values[x.variable]) for x in m) for m, c in terms.items())
+    if abs(value) < 1e-6 * size < math.inf:
+        constants = {x: Polynomial() + exact(v) for x, v in values.items()}
+        value = complex(polynomial.compose(constants).terms.get((), 0))
+    return value
 
 
 def number_text(value: complex, digits: int = 6) -> str:

@@ -67,14 +67,21 @@ def four_roots(a, b):
 FOUR_ROOTS = np.array([(2, 3), (3, 2), (-2, -3), (-3, -2)])
 
 SCALED = {
+    "large variables": (least(four_roots(x / 10**4, y / 10**4)), 0, FOUR_ROOTS * 1e4),
     "small variables": (least(four_roots(x * 10**4, y * 10**4)), 0, FOUR_ROOTS / 1e4),
     "mixed units": (greatest(x * y, x**2 / 1e8 + 1e8 * y**2 <= 2), 1, [(1e4, 1e-4), (-1e4, -1e-4)]),
     "large objective": (least(1e9 * (x**3 - 3 * x + y**2), x**2 + y**2 <= 3), -2e9, [(1, 0)]),
     "small constraint": (greatest(x + y, 1e-12 * (x**4 + y**4) <= 2e-12), 2, [(1, 1)]),
+    "loose box": (
+        least(x**4 + y**4 - 4 * x * y, x >= -1e5, x <= 1e5, y >= -1e5, y <= 1e5),
+        -2,
+        [(1, 1), (-1, -1)],
+    ),
     "large constant": (least(1e6 + (x**2 - 4) ** 2 + (y - x) ** 2), 1e6, [(2, 2), (-2, -2)]),
 }
 
 SHIFTED = {
+    "no constraints": (least(four_roots(x - 500, y + 300)), 0, np.add(FOUR_ROOTS, (500, -300))),
     "far disc": (
         least((x - 1000) * (y + 2000), (x - 1000) ** 2 + (y + 2000) ** 2 <= 2),
         -1,
@@ -102,6 +109,11 @@ SYMMETRIC = {
         [(root.real, root.imag) for root in roots(3, -8)],
     ),
     "permutation": (greatest(u[:3] @ u[:3], u[:3].sum() == 1, u[:3] >= 0), 1, np.eye(3)),
+    "sparse chain": (
+        least(((u**2 - 1) ** 2).sum() + ((u[1:] + u[:-1]) ** 2).sum()),
+        0,
+        [(1, -1, 1, -1, 1), (-1, 1, -1, 1, -1)],
+    ),
 }
 
 DEGENERATE = {
@@ -155,6 +167,7 @@ COMPLEX = {
         list(itertools.permutations(roots(3, 1)[1:])),
     ),
     "trigonometric": (least((z**2 + 2 * z).real, abs(z) == 1), -1.5, roots(3, 1)[1:]),
+    "roots": (least(abs(z**4 + 4) ** 2), 0, roots(4, -4)),
     "greatest modulus": (greatest(abs(z**2 + 2j) ** 2, abs(z) <= 1), 9, roots(2, 1j)),
     "no Hermitian squares": (least(abs(z) ** 4 - 2 * (z**2).imag), -1, roots(2, 1j)),
     "system": (least(0, z + w == 2, z * w == 5), 0, [(1 + 2j, 1 - 2j), (1 - 2j, 1 + 2j)]),
@@ -255,8 +268,10 @@ INFEASIBLE = {
     "far away": [(x - 1000) ** 2 + y**2 <= 1, (x - 1003) ** 2 + y**2 <= 1],
     "tiny": [x**2 + y**2 <= 1e-8, x * y >= 1e-8],
     "parity": [x**2 == 1, y**2 == 1, t**2 == 1, x + y + t == 0],
+    "inconsistent planes": [x + y == 1, y + t == 1, x - t == 0.01],
     "no real root": [x**4 - 2 * x**2 + 1.1 == 0],
     "unbounded sets": [y >= x**2 + 1, x >= y**2 + 1],
+    "asymptote": [x * y == 1, x == 0],
     "triangle inequality": [abs(z) == 1, abs(w) == 1, z + w == 1.5 + 1.5j],
     "no common root": [z**2 == 1, z**3 == 1j],
 }
@@ -271,6 +286,7 @@ def test_infeasible(constraints):
 UNBOUNDED = {
     "odd degree": least(x**3 + y**2),
     "curved valley": least((y - x**2) ** 2 - x / 100),
+    "hyperbola": least(x + y, x * y == 1),
     "narrow cone": least(x**4 + y**4 - 2.01 * x**2 * y**2),
     "beyond a far ridge": least(x**2 - x**4 / 10**6),
     "strip": greatest(x * y, x**2 <= 1),
@@ -286,8 +302,9 @@ def test_unbounded(problem):
 
 
 UNSETTLED = {
+    "unattained on a hyperbola": (least(x, x * y == 1, x >= 0), 0),
     "unattained without constraints": (least((x * y - 2) ** 2 + y**4 - 3), -3),
-    "unattained above a hyperbola": (least(x**2 + 2, x * y >= 1), 2),
+    "unattained, complex": (least(abs(z) ** 2 + 1, z * w == 1j), 1),
     "cusp": (least(x, y**2 <= x**3, x <= 1), 0),
     "no sum of squares": (least((x * y) ** 2 + (y * t) ** 2 + (t * x) ** 2 - 4 * x * y * t), -1),
 }

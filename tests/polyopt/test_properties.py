@@ -123,10 +123,8 @@ def test_no_relaxation_passes_a_sampled_value(field, options):
 
 
 @every_seed
-@pytest.mark.parametrize(
-    ("field", "stretch", "shift"),
-    [("real", 4, 0), ("complex", 4, 0), ("mixed", 4, 0), ("real", 0, 100), ("real", 3, 10)],
-)
+@every_field
+@pytest.mark.parametrize(("stretch", "shift"), [(4, 0), (0, 100), (3, 10)])
 def test_rescaling_and_shifting_variables_changes_no_answer(field, seed, stretch, shift):
     instance, random = Instance.random(field, seed), np.random.default_rng(seed)
     images = {}

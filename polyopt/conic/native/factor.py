@@ -7,7 +7,7 @@ import contextlib
 import cvxopt
 import numpy as np
 import scipy.linalg
-from cvxopt import cholmod
+from cvxopt import amd, cholmod
 from scipy import sparse
 
 from polyopt.conic.native.threads import all_blas_threads
@@ -75,7 +75,19 @@ class SparseFactor(Factor):
         self._keys = rows + np.repeat(np.arange(size) * size, np.diff(starts))
         self._diagonal = starts[:-1]
         self.stored = len(rows) + 1
-        self._cholesky = cholmod.symbolic(self._matrix)
+        self._cholesky = cholmod.symbolic(self._matrix, **self._ordering(incidence))
+
+    def _ordering(self, incidence: sparse.csr_array) -> dict[str, cvxopt.matrix]:
+        """CHOLMOD leaves rows of over 10 sqrt(n) entries unordered, which fills in large blocks."""
+        if np.diff(incidence.indptr).max() < 5 * self._size**0.5:
+            return {}
+        saved = dict(amd.options)
+        amd.options["AMD_DENSE"] = -1.0
+        try:
+            return {"p": amd.order(self._matrix)}
+        finally:
+            amd.options.clear()
+            amd.options.update(saved)
 
     def locate(self, i: Integers, j: Integers) -> Array:
         keys = np.minimum(i, j).astype(np.int64) * self._size + np.maximum(i, j)
