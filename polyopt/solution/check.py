@@ -36,9 +36,10 @@ class Checker:
     def excess(self, point: Complexes, scales: Floats | float, reach: Floats | float) -> Floats:
         """By how much each constraint fails, relative to its terms; negative where it is slack."""
         values = self._system.values(point)
-        least = _LEAST_MAGNITUDE * scales / (np.abs(point) / reach).max(initial=1)
-        sizes = self._system.sizes(np.clip(abs(point), least, reach))
-        sizes += _FAR_SHARE * self._system.sizes(abs(point)) + 1e-300
+        magnitudes = np.abs(point)
+        least = _LEAST_MAGNITUDE * scales / (magnitudes / reach).max(initial=1)
+        sizes = self._system.sizes(np.clip(magnitudes, least, reach))
+        sizes += _FAR_SHARE * self._system.sizes(magnitudes) + 1e-300
         first = self._first
         excess = -values[first].real / sizes[first]
         where = self._where[Equality]
