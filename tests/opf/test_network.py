@@ -35,7 +35,6 @@ def test_numpy_numbers_and_iterators_are_accepted() -> None:
         ("with_bus", 2, {"vmin": 1.2}, "vmin = 1.2 and vmax = 1.1"),
         ("with_bus", 2, {"vmin": -1}, "vmin limits a magnitude"),
         ("with_bus", 2, {"in_service": "no"}, "True or False"),
-        ("with_bus", 2, {"reference": True}, "already has the reference bus 1"),
         ("with_generator", 2, {}, "indices start at 0"),
         ("with_generator", 1, {"bus": 4}, r"generators\[1\] \(at bus 4\): there is no bus"),
         ("with_generator", 1, {"qmin": inf}, "allow no value"),

@@ -1,0 +1,139 @@
+"""A power network as immutable data: its `rows`, which pass the `checks` when it is built."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import Any
+
+from opf.errors import CaseError
+from opf.network.checks import check_network
+from opf.network.rows import (
+    Branch,
+    Bus,
+    CapabilityCurve,
+    Cost,
+    Generator,
+    PiecewiseLinearCost,
+    PolynomialCost,
+    Row,
+)
+
+__all__ = [
+    "Branch",
+    "Bus",
+    "CapabilityCurve",
+    "Cost",
+    "Generator",
+    "Network",
+    "PiecewiseLinearCost",
+    "PolynomialCost",
+]
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Buses, generators and branches, checked when built and stored as tuples.
+
+    Attributes
+    ----------
+    base_mva : float
+        The power that is 1 pu.
+    notes : tuple of str
+        Sentences on what the reader of a file ignored or assumed.
+    source : mapping or None
+        The file's full tables, from which a writer takes the columns that the model does not use.
+        It goes row by row with the network, so a copy with other rows drops it.
+
+    Raises
+    ------
+    CaseError
+        If the data is not valid. The message names the row.
+
+    Examples
+    --------
+    >>> network = Network(
+    ...     buses=[Bus(1, reference=True), Bus(2, pd=50, qd=10)],
+    ...     generators=[Generator(1, pmax=100, cost=PolynomialCost(linear=20))],
+    ...     branches=[Branch(1, 2, r=0.01, x=0.1)],
+    ... )
+    >>> network
+    Network(2 buses, 1 generator, 1 branch)
+    >>> network.with_bus(2, pd=80).buses[1].pd
+    80
+    >>> network.with_generator(0, pmin=120)
+    Traceback (most recent call last):
+    opf.errors.CaseError: generators[0] (at bus 1): pmin = 120 and pmax = 100 allow no value
+    """
+
+    buses: Sequence[Bus]
+    generators: Sequence[Generator]
+    branches: Sequence[Branch]
+    base_mva: float = 100.0
+    name: str = field(default="", compare=False)
+    notes: Sequence[str] = field(default=(), compare=False)
+    source: Mapping[str, Any] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        for table in ("buses", "generators", "branches"):
+            object.__setattr__(self, table, tuple(getattr(self, table)))
+        check_network(self)
+        notes = (self.notes,) if isinstance(self.notes, str) else tuple(self.notes)
+        if not all(isinstance(note, str) for note in notes):
+            raise CaseError(f"notes must be sentences, not {self.notes!r}")
+        object.__setattr__(self, "notes", notes)
+        if self.source is not None and not self._has_rows_of(self.source):
+            object.__setattr__(self, "source", None)
+
+    def _has_rows_of(self, source: Mapping[str, Any]) -> bool:
+        if not isinstance(source, Mapping):
+            raise CaseError(f"source must be a mapping of tables, not {type(source).__name__}")
+        tables = {"bus": self.buses, "gen": self.generators, "branch": self.branches}
+        return all(len(source.get(name, rows)) == len(rows) for name, rows in tables.items())
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"Network({name}{self.summary()})"
+
+    def summary(self) -> str:
+        """The size in words, counting what is out of service too."""
+        counts = [
+            (len(self.buses), "bus", "buses"),
+            (len(self.generators), "generator", "generators"),
+            (len(self.branches), "branch", "branches"),
+        ]
+        return ", ".join(f"{count} {one if count == 1 else many}" for count, one, many in counts)
+
+    def with_bus(self, id: int, **changes: Any) -> Network:
+        """A copy in which the bus with this id has other values."""
+        for index, bus in enumerate(self.buses):
+            if bus.id == id:
+                return replace(self, buses=_changed(self.buses, "buses", index, changes))
+        raise CaseError(f"there is no bus with id {id!r}")
+
+    def with_generator(self, index: int, **changes: Any) -> Network:
+        """A copy in which ``generators[index]`` has other values."""
+        return replace(self, generators=_changed(self.generators, "generators", index, changes))
+
+    def with_branch(self, index: int, **changes: Any) -> Network:
+        """A copy in which ``branches[index]`` has other values."""
+        return replace(self, branches=_changed(self.branches, "branches", index, changes))
+
+    def with_minimum_resistance(self, pu: float) -> Network:
+        """A copy in which every smaller resistance, negative ones included, is raised to `pu`.
+
+        Lossless branches often keep the first-order relaxation from being exact. The copy is
+        another network: its bound is no bound on this one.
+        """
+        if not 0 <= pu < inf:
+            raise ValueError(f"the minimum resistance must be finite and zero or more, not {pu}")
+        return replace(self, branches=[replace(b, r=pu) if b.r < pu else b for b in self.branches])
+
+
+def _changed(rows: Sequence[Row], table: str, index: int, changes: dict[str, Any]) -> list[Row]:
+    if not -len(rows) <= index < len(rows):
+        raise CaseError(f"there is no {table}[{index}]: indices start at 0, for {len(rows)} rows")
+    copy = list(rows)
+    copy[index] = replace(copy[index], **changes)
+    return copy
