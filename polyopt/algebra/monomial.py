@@ -37,17 +37,19 @@ Monomial = tuple[Letter, ...]
 ONE: Monomial = ()
 
 
-def _restart_numbering() -> None:
+def _restart_numbering(above: int = 0) -> None:
     # Each process numbers from its own origin, so that a variable which arrives by pickle is
     # never mistaken for a local one. Only the order of creation affects results.
-    global _numbers  # noqa: PLW0603
-    _numbers = itertools.count(secrets.randbits(28) << 32, 2)
+    global _numbers, _end
+    origin = ((above >> 32) + 1 + secrets.randbits(28)) << 32
+    _numbers, _end = itertools.count(origin, 2), origin + (1 << 32)
 
 
 _numbers: itertools.count[int]
+_end: int
 _restart_numbering()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_restart_numbering)
+    os.register_at_fork(after_in_child=lambda: _restart_numbering(above=_end))
 
 
 def new_variable(name: str, *, real: bool, lifted: bool = True) -> Letter:
@@ -56,6 +58,9 @@ def new_variable(name: str, *, real: bool, lifted: bool = True) -> Letter:
 
 
 def _restore(number: int, name: str, real: bool, lifted: bool) -> Letter:
+    if number >= _end:
+        # Later variables must sort after this one, as they would in the process that made it.
+        _restart_numbering(above=number)
     variable = Letter(number & ~1)
     conjugate = variable if real else Letter(number | 1)
     for letter, partner in ((variable, conjugate), (conjugate, variable)):

@@ -1,0 +1,120 @@
+"""``opf batch``."""
+
+import signal
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from opf.cli.common import NO_ANSWER, Hierarchy, Objective, exit_on_bad_input, fail
+from opf.cli.solve import Method
+from opf.progress import show_progress
+
+INTERRUPTED = 130  # The exit status that a shell gives for Ctrl-C.
+
+
+def batch(
+    cases: Annotated[
+        list[str],
+        typer.Argument(metavar="CASE...", help="Case files, case names, or folders of case files."),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FOLDER", help="Where to write each result's JSON, and summary.csv."),
+    ],
+    method: Annotated[Method, typer.Option(help="As in opf solve.")] = Method.AUTO,
+    order: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="The order of moment (2), or the highest of auto and adaptive (3)."
+        ),
+    ] = None,
+    hierarchy: Annotated[
+        Hierarchy,
+        typer.Option(help="Relax in the complex voltages, or in their real and imaginary parts."),
+    ] = Hierarchy.COMPLEX,
+    objective: Annotated[
+        Objective, typer.Option(help="cost in $/h, or loss: total active generation in MW.")
+    ] = Objective.COST,
+    gap: Annotated[
+        float, typer.Option(metavar="REL", help="The relative gap that counts as optimal.")
+    ] = 1e-4,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Stop each case then, with its best result.")
+    ] = 300.0,
+    solver: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, native, picos, or picos:NAME (picos:mosek).")
+    ] = "auto",
+    merge_below: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PU",
+            help="Join the ends of lines with a smaller impedance, and solve that network.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The number of local processes; by default one a core."),
+    ] = None,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster with this scheduler."),
+    ] = None,
+) -> None:
+    """Solve many cases, several at a time. Run it again to resume.
+
+    A finished case is skipped if its network and the options are unchanged. Exits with 0 if every
+    case has a point or a bound; 1 if any failed, or is infeasible or unknown; 2 if the options,
+    the folder or the cluster are bad; and 130 if interrupted.
+    """
+    from opf.many.batch import Batch
+    from opf.many.folder import Folder, expand
+    from opf.many.pools import open_pool
+    from opf.many.summary import FAILED, table
+    from opf.many.task import check_options
+
+    options = {
+        "method": method.value,
+        "order": order,
+        "hierarchy": hierarchy.value,
+        "objective": objective.value,
+        "gap": gap,
+        "time_limit": time_limit,
+        "solver": solver,
+        "merge_below": merge_below,
+    }
+    interrupted = False
+    with exit_on_bad_input(), _interrupted_by_termination(), ExitStack() as cleanup:
+        listed = list(expand(cases))
+        check_options(options, solved_here=cluster is None)
+        cleanup.enter_context(show_progress(Console(stderr=True)))
+        pool = cleanup.enter_context(closing(open_pool(cluster, workers)))
+        work = Batch(listed, Folder(out), options)
+        try:
+            work.run(pool)
+        except KeyboardInterrupt:
+            interrupted = True
+
+    Console().print(table(work.rows))
+    counts = Counter(row.status for row in work.rows)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
+    typer.echo(f"\n{tally}. See {typer.format_filename(work.summary)}.")
+    if interrupted:
+        fail("Interrupted. Run the same command to resume.", INTERRUPTED)
+    if counts.keys() & {FAILED, "infeasible", "unknown"}:
+        raise typer.Exit(NO_ANSWER)
+
+
+@contextmanager
+def _interrupted_by_termination() -> Iterator[None]:
+    """A job scheduler ends a batch with SIGTERM, which should do what Ctrl-C does."""
+    with ExitStack() as cleanup:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            cleanup.callback(signal.signal, signal.SIGTERM, previous)
+        yield
