@@ -1,27 +1,22 @@
-"""What every method returns, and its form as JSON."""
+"""What every method returns."""
 
 from __future__ import annotations
 
-import json
-import math
 import os
-import secrets
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from opf.grid import Grid
+from opf.binding import Limit, binding_limits
+from opf.grid import Grid, Phasors, Reals
 from opf.merging import Merge, Unmerged
 from opf.network import Network
-from opf.operating_point import OperatingPoint, branch_flows, losses
+from opf.operating_point import OperatingPoint, branch_flows
+from opf.output import document, solved_case, spreadsheets
 
 if TYPE_CHECKING:
     from polyopt import Certificate, Status
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -30,6 +25,19 @@ class Approximate:
 
     value: float
     mismatch_mva: float
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What one more MW, or MVAr, of demand at each bus would add to the objective.
+
+    The arrays follow ``network.buses``, with NaN for a bus out of service. `source` is a sentence
+    on where they come from.
+    """
+
+    active: Reals
+    reactive: Reals
+    source: str
 
 
 @dataclass(frozen=True)
@@ -85,8 +93,8 @@ class OpfResult:
     Attributes
     ----------
     network, method, objective, hierarchy
-        What was solved, and how. The objective is ``"cost"`` in $/h, or ``"loss"``: the total
-        active generation in MW.
+        What was solved, and how. The objective is ``"cost"`` in $/h; ``"loss"``, the total
+        active generation in MW; ``"plan"``, the squared deviation in MW^2; or ``"custom"``.
     status : polyopt.Status
         What is known about the network's problem, not about a relaxation of it.
     bound : float
@@ -112,6 +120,8 @@ class OpfResult:
         the merged network's rows, and `unmerged` has it on the original's.
     certificate : polyopt.Certificate or None
         The identity that proves `bound`. Its ``save`` writes a file for ``opf verify``.
+    prices : Prices or None
+        Nodal prices, on the rows of `network`.
     """
 
     network: Network
@@ -131,11 +141,27 @@ class OpfResult:
     seconds: Seconds
     merge: Merge | None = None
     certificate: Certificate | None = None
+    prices: Prices | None = None
 
     @cached_property
     def unmerged(self) -> Unmerged | None:
         """After `merge_below`, the voltages and flows on the rows of the original network."""
         return self.merge.unmerge(self.point) if self.merge and self.point else None
+
+    @cached_property
+    def flows(self) -> tuple[Phasors, Phasors] | None:
+        """MW + i MVAr entering each branch of `network` at its from end, and at its to end."""
+        return branch_flows(Grid.of(self.network), self.point) if self.point else None
+
+    @cached_property
+    def binding(self) -> tuple[Limit, ...]:
+        """The limits that `point` has reached, on the rows of the network that was given."""
+        if not (self.merge and self.unmerged):
+            return binding_limits(Grid.of(self.network), self.point) if self.point else ()
+        # The limits of a branch inside a group of merged buses were no part of the problem.
+        kept = set(self.merge.kept_branches.tolist())
+        reached = binding_limits(Grid.of(self.merge.original), self.unmerged.point)
+        return tuple(each for each in reached if each.table != "branches" or each.index in kept)
 
     def __repr__(self) -> str:
         value = "None" if self.value is None else f"{self.value:.8g}"
@@ -146,94 +172,22 @@ class OpfResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain JSON types, with None for whatever is absent or infinite."""
-        document = {
-            "format_version": FORMAT_VERSION,
-            "case": self.network.name,
-            "method": self.method,
-            "objective": self.objective,
-            "hierarchy": self.hierarchy,
-            "status": self.status,
-            "bound": self.bound,
-            "value": self.value,
-            "gap": self.gap,
-            "safe": self.safe,
-            "solver": self.solver,
-            "message": self.message,
-            "approximate": None if self.approximate is None else asdict(self.approximate),
-            "seconds": asdict(self.seconds),
-            "rounds": [asdict(each) for each in self.rounds],
-            "merged": self.merge
-            and {"below_pu": self.merge.threshold, "buses": len(self.network.buses)},
-            **_describe_point(self.network, self.point, self.unmerged),
-        }
-        return _plain(document)
+        return document.document(self)
 
     def write_json(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict` to a file. An existing file is replaced whole or not at all."""
-        text = json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n"
-        path = Path(path)
-        if path.exists() and not path.is_file():
-            path.write_text(text, encoding="utf-8")  # A pipe or device must not be replaced.
-            return
-        path = path.resolve()
-        draft = path.with_name(f".opf-{secrets.token_hex(8)}.tmp")
-        try:
-            draft.write_text(text, encoding="utf-8")
-            if path.exists():
-                draft.chmod(path.stat().st_mode)
-            draft.replace(path)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from error
-        finally:
-            draft.unlink(missing_ok=True)
+        document.write_json(self, Path(path))
 
+    def write_csv(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables of `to_dict` to bus.csv, gen.csv and branch.csv in a folder.
 
-def _describe_point(
-    network: Network, point: OperatingPoint | None, unmerged: Unmerged | None
-) -> dict[str, Any]:
-    if point is None:
-        return {"losses_mw": None, "bus": [], "gen": [], "branch": []}
-    grid = Grid.of(network)
-    lost, flows = losses(grid, point), branch_flows(grid, point)
-    if unmerged is not None:
-        network, point, flows = (
-            unmerged.network,
-            unmerged.point,
-            (unmerged.flow_from, unmerged.flow_to),
-        )
-    magnitudes, angles = np.abs(point.voltage), np.angle(point.voltage, deg=True)
-    return {
-        "losses_mw": lost,
-        "bus": [
-            {"id": bus.id, "vm": magnitude, "va_deg": angle}
-            for bus, magnitude, angle in zip(network.buses, magnitudes, angles, strict=True)
-        ],
-        "gen": [
-            {"bus": generator.bus, "pg_mw": output.real, "qg_mvar": output.imag}
-            for generator, output in zip(network.generators, point.generation, strict=True)
-        ],
-        "branch": [
-            {
-                "from_bus": branch.from_bus,
-                "to_bus": branch.to_bus,
-                "pf_mw": at_from.real,
-                "qf_mvar": at_from.imag,
-                "pt_mw": at_to.real,
-                "qt_mvar": at_to.imag,
-            }
-            for branch, at_from, at_to in zip(network.branches, *flows, strict=True)
-        ],
-    }
+        The folder is made if need be. Without a point, this raises `ValueError`.
+        """
+        spreadsheets.write_csv(self, Path(folder))
 
+    def write_matpower(self, path: str | os.PathLike[str]) -> None:
+        """Write `network` and `point` as a solved MATPOWER case: after merging, the merged one.
 
-def _plain(value: Any) -> Any:
-    """Replace what strict JSON cannot hold: NumPy scalars, enumerations, infinities, NaN."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, str) else value
+        Without a point, or if the format cannot hold the network, this raises `ValueError`.
+        """
+        solved_case.write_matpower(self, Path(path))

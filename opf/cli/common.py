@@ -1,7 +1,7 @@
 """What the commands share: arguments, exit statuses, and the handling of bad input."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -16,6 +16,16 @@ Case = Annotated[
     typer.Argument(
         metavar="CASE",
         help="A MATPOWER file; wb2, lmbm3, wb5 or case9mod; or a MATPOWER or PGLib case name.",
+    ),
+]
+
+DispatchableLoads = Annotated[
+    bool | None,
+    typer.Option(
+        "--dispatchable-loads/--no-dispatchable-loads",
+        help="Hold a generator with Pmin < 0 and Pmax = 0 at a fixed power factor, as MATPOWER "
+        "does and PGLib does not. By default, the case decides.",
+        show_default=False,
     ),
 ]
 
@@ -37,12 +47,23 @@ def check_writable(path: Path, case: str) -> None:
     if path.exists() and not path.is_file():
         return  # A pipe or device.
     target = path.resolve()
-    if target in (Path(case).resolve(), Path(f"{case}.m").resolve()) and target.exists():
+    if target.exists() and target in (Path(case + end).resolve() for end in ("", ".m", ".mat")):
         raise ValueError(f"cannot write {path}: it is the case file")
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
     if not all(os.access(each, os.W_OK) for each in (target.parent, target) if each.exists()):
         raise ValueError(f"cannot write {path}: permission denied")
+
+
+def check_writable_folder(folder: Path, names: Iterable[str], case: str) -> None:
+    """The same for files in a folder, which need not exist yet."""
+    if folder.is_dir():
+        for name in names:
+            check_writable(folder / name, case)
+    elif folder.exists() or folder.is_symlink():
+        raise ValueError(f"cannot write into {folder}: it is not a folder")
+    else:
+        check_writable(folder, case)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """``opf solve``."""
 
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -12,13 +13,14 @@ from rich.console import Console
 from opf.cli.common import (
     NO_ANSWER,
     Case,
+    DispatchableLoads,
     Hierarchy,
     Objective,
     check_writable,
+    check_writable_folder,
     exit_on_bad_input,
     fail,
 )
-from opf.loading import load
 from opf.progress import show_progress
 
 if TYPE_CHECKING:
@@ -27,9 +29,12 @@ if TYPE_CHECKING:
 
 class Method(StrEnum):
     AUTO = "auto"
+    SOCP = "socp"
     SHOR = "shor"
     MOMENT = "moment"
     ADAPTIVE = "adaptive"
+    PENALTY = "penalty"
+    LAPLACIAN = "laplacian"
 
 
 def solve(
@@ -37,9 +42,13 @@ def solve(
     method: Annotated[
         Method,
         typer.Option(
-            help="shor: the first-order relaxation. moment: the relaxation of --order. "
+            metavar="NAME",
+            help="auto: shor, polish, then raise the order where that closes the most gap for its "
+            "cost. socp: the second-order cone relaxation. shor: the first-order relaxation. "
+            "moment: the relaxation of --order. "
             "adaptive: raise the order at the buses of largest mismatch. "
-            "auto: shor, polish, then raise it where that closes the most gap for its cost."
+            "penalty: moment relaxations with a penalty on reactive power. "
+            "laplacian: first-order relaxations that minimize voltage differences.",
         ),
     ] = Method.AUTO,
     order: Annotated[
@@ -55,6 +64,13 @@ def solve(
     objective: Annotated[
         Objective | None,
         typer.Option(help="cost in $/h (the default), or loss: total active generation in MW."),
+    ] = None,
+    plan: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MW,MW,...",
+            help="Minimize the squared deviation of the first generators from these outputs.",
+        ),
     ] = None,
     gap: Annotated[
         float, typer.Option(metavar="REL", help="The relative gap that counts as optimal.")
@@ -75,6 +91,13 @@ def solve(
             help="Join the ends of lines with a smaller impedance, and solve that network.",
         ),
     ] = None,
+    min_resistance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PU", help="Raise every smaller resistance to this, and solve that network."
+        ),
+    ] = None,
+    dispatchable_loads: DispatchableLoads = None,
     buses_per_round: Annotated[
         int | None,
         typer.Option(metavar="N", help="adaptive: raise this many buses a round (thesis: 2)."),
@@ -82,7 +105,8 @@ def solve(
     mismatch: Annotated[
         float | None,
         typer.Option(
-            metavar="MVA", help="adaptive: stop at this mismatch, not at --gap (thesis: 1)."
+            metavar="MVA",
+            help="adaptive, penalty, laplacian: stop at this mismatch, not at --gap (thesis: 1).",
         ),
     ] = None,
     objective_mismatch: Annotated[
@@ -95,8 +119,26 @@ def solve(
         bool,
         typer.Option("--covering-cliques", help="adaptive: raise whole cliques, as in the thesis."),
     ] = False,
+    penalty: Annotated[
+        float | None,
+        typer.Option(metavar="COST_PER_MVAR", help="penalty: the charge on reactive generation."),
+    ] = None,
+    delta: Annotated[
+        float | None,
+        typer.Option(metavar="REL", help="laplacian: the first allowance over the bound (0.005)."),
+    ] = None,
     json_file: Annotated[
         Path | None, typer.Option("--json", metavar="FILE", help="Also write the result as JSON.")
+    ] = None,
+    csv_folder: Annotated[
+        Path | None,
+        typer.Option(
+            "--csv", metavar="FOLDER", help="Also write bus.csv, gen.csv and branch.csv there."
+        ),
+    ] = None,
+    matpower_file: Annotated[
+        Path | None,
+        typer.Option("--matpower", metavar="FILE", help="Also write a solved MATPOWER case (.m)."),
     ] = None,
     certificate_file: Annotated[
         Path | None,
@@ -109,16 +151,23 @@ def solve(
 ) -> None:
     """Find an operating point and a lower bound for a network.
 
-    Exits with 0 if it has a point or a bound, 1 if the status is infeasible or unknown or no
-    certificate can be made, and 2 on bad input.
+    Exits with 0 if it has a point or a bound, 1 if the status is infeasible or unknown or there
+    is no point or proof for a file that was asked for, and 2 on bad input.
     """
+    from opf.loading import load
+
     with exit_on_bad_input():
-        for path in filter(None, (json_file, certificate_file)):
-            check_writable(path, case)
-        if json_file and certificate_file and json_file.resolve() == certificate_file.resolve():
-            raise ValueError(f"--json and --certificate both name {json_file}")
+        asked = {
+            "--json": json_file,
+            "--csv": csv_folder,
+            "--matpower": matpower_file,
+            "--certificate": certificate_file,
+        }
+        outputs = {flag: path for flag, path in asked.items() if path is not None}
+        _check_outputs(outputs, case)
+        planned = None if plan is None else _parse_plan(plan, objective)
         started = time.perf_counter()
-        network = load(case)
+        network = load(case, dispatchable_loads=dispatchable_loads)
         read = time.perf_counter() - started
 
     from opf import methods
@@ -129,6 +178,7 @@ def solve(
             network,
             method.value,
             objective=objective.value if objective else None,
+            plan=planned,
             hierarchy=hierarchy.value if hierarchy else None,
             order=order,
             gap=gap,
@@ -136,10 +186,13 @@ def solve(
             solver=solver,
             polish=not no_polish,
             merge_below=merge_below,
+            min_resistance=min_resistance,
             buses_per_round=buses_per_round,
             mismatch_mva=mismatch,
             objective_mismatch=objective_mismatch,
             covering_cliques=covering_cliques,
+            penalty=penalty,
+            delta=delta,
         )
     seconds = replace(result.seconds, read=read, total=result.seconds.total + read)
     result = replace(result, seconds=seconds)
@@ -148,13 +201,54 @@ def solve(
     try:
         Console().print(report(result))
     finally:
-        if json_file is not None:
-            with exit_on_bad_input():
-                result.write_json(json_file)
-        if certificate_file is not None:
-            _save_certificate(result, certificate_file)
+        statuses = [_write(result, flag, path) for flag, path in outputs.items()]
     if result.status in ("infeasible", "unknown"):
-        raise typer.Exit(NO_ANSWER)
+        statuses.append(NO_ANSWER)
+    raise typer.Exit(max(statuses, default=0))
+
+
+def _parse_plan(text: str, objective: Objective | None) -> list[float]:
+    if objective is not None:
+        raise ValueError(f"--plan is an objective of its own, so leave out --objective {objective}")
+    try:
+        return [float(power) for power in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--plan needs numbers in MW, such as 170,150, not {text!r}") from None
+
+
+def _check_outputs(outputs: Mapping[str, Path], case: str) -> None:
+    from opf.output import solved_case, spreadsheets
+
+    taken: dict[Path, str] = {}
+    for flag, path in outputs.items():
+        names = list(spreadsheets.FILES.values()) if flag == "--csv" else []
+        if names:
+            check_writable_folder(path, names, case)
+        else:
+            check_writable(path, case)
+        if flag == "--matpower":
+            solved_case.check_name(path)
+        for target in (path, *(path / name for name in names)):
+            if (other := taken.setdefault(target.resolve(), flag)) != flag:
+                raise ValueError(f"{other} and {flag} both name {target}")
+
+
+def _write(result: "OpfResult", flag: str, path: Path) -> int:
+    """Write one output and give its exit status, so that a failure does not stop the others."""
+    writers: dict[str, Callable[[Path], None]] = {
+        "--json": result.write_json,
+        "--csv": result.write_csv,
+        "--matpower": result.write_matpower,
+        "--certificate": lambda path: _save_certificate(result, path),
+    }
+    try:
+        if flag in ("--csv", "--matpower") and result.point is None:
+            fail(f"{path} was not written: there is no operating point", NO_ANSWER)
+        with exit_on_bad_input():
+            writers[flag](path)
+    except typer.Exit as stop:
+        return stop.exit_code
+    return 0
 
 
 def _save_certificate(result: "OpfResult", path: Path) -> None:
@@ -163,10 +257,9 @@ def _save_certificate(result: "OpfResult", path: Path) -> None:
 
     if result.certificate is None:
         fail("no certificate was written: there is no bound to prove", NO_ANSWER)
-    with exit_on_bad_input():
-        try:
-            proved = result.certificate.save(path)
-        except po.CertificateError as error:
-            # What follows the colon is advice on polynomial problems, not on networks.
-            fail(f"no certificate was written: {str(error).partition(':')[0]}", NO_ANSWER)
+    try:
+        proved = result.certificate.save(path)
+    except po.CertificateError as error:
+        # What follows the colon is advice on polynomial problems, not on networks.
+        fail(f"no certificate was written: {str(error).partition(':')[0]}", NO_ANSWER)
     typer.echo(f"{path} proves that {claim(proved.bound, result.objective)}.", err=True)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from opf.cli.common import NO_ANSWER, Case, exit_on_bad_input, fail
-from opf.loading import load
+from opf.cli.common import NO_ANSWER, Case, DispatchableLoads, exit_on_bad_input, fail
 
 
 def verify(
@@ -14,13 +13,16 @@ def verify(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A certificate from opf solve --certificate.")
     ],
+    dispatchable_loads: DispatchableLoads = None,
 ) -> None:
     """Check a certificate against a network, in exact arithmetic and with no solver.
 
     Exits with 0 if it is valid, 1 if it is invalid or is about another network, and 2 on bad input.
     """
+    from opf.loading import load
+
     with exit_on_bad_input():
-        network = load(case)
+        network = load(case, dispatchable_loads=dispatchable_loads)
 
     import polyopt as po
     from opf.certificates import check

@@ -1,0 +1,99 @@
+"""``opf check``."""
+
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+
+from opf.cli.common import NO_ANSWER, Case, DispatchableLoads, Objective, exit_on_bad_input
+from opf.progress import show_progress
+
+if TYPE_CHECKING:
+    from opf.grid import Grid
+    from opf.operating_point import OperatingPoint, Violation
+
+
+def check(
+    case: Case,
+    solution: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SOLUTION",
+            help="JSON as from opf solve --json, or a solved MATPOWER case (.m or .mat).",
+        ),
+    ],
+    tolerance: Annotated[
+        float, typer.Option(metavar="MVA", help="The violation allowed in MW, MVAr, MVA, degrees.")
+    ] = 1e-3,
+    tolerance_pu: Annotated[
+        float, typer.Option(metavar="PU", help="The violation allowed in voltage and current.")
+    ] = 1e-5,
+    objective: Annotated[
+        Objective | None,
+        typer.Option(help="cost (the default if the case has costs), or loss: total generation."),
+    ] = None,
+    gap: Annotated[
+        float, typer.Option(metavar="REL", help="The relative gap that counts as optimal.")
+    ] = 1e-4,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time to spend on a bound; 0 for no bound.")
+    ] = 300.0,
+    dispatchable_loads: DispatchableLoads = None,
+) -> None:
+    """Check another solver's point, and bound its distance from the optimum.
+
+    Exits with 0 if the point is feasible, 1 if it is not, and 2 on bad input.
+    """
+    from opf.grid import Grid
+    from opf.loading import load
+    from opf.operating_point import TOLERANCE, cost, total_generation
+    from opf.report import judgement, layout
+    from opf.solutions import read_solution
+
+    with exit_on_bad_input():
+        limits = {"tolerance": tolerance, "tolerance-pu": tolerance_pu, "gap": gap}
+        for flag, number in limits.items():
+            if not 0 <= number < inf:
+                raise ValueError(f"--{flag} must be a number, zero or more, not {number}")
+        if not time_limit >= 0:
+            raise ValueError(f"--time-limit must be seconds, zero or more, not {time_limit}")
+        network = load(case, dispatchable_loads=dispatchable_loads)
+        given = read_solution(solution, network)
+        grid = Grid.of(network)
+        priced = all(generator.cost is not None for generator in grid.generators)
+        name = objective.value if objective else "cost" if priced else "loss"
+        value = (cost if name == "cost" else total_generation)(grid, given.point)
+
+    worst = _worst_violations(grid, given.point)
+    tolerances = {unit: tolerance_pu if unit == "pu" else tolerance for unit in TOLERANCE}
+    feasible = all(each.amount <= tolerances[each.unit] for each in worst.values())
+    lines = [*layout.notes(network), (layout.OBJECTIVES[name][0], layout.amount(value, name))]
+    if given.merged and not feasible:
+        lines.append(("Merged", "The file is from --merge-below, which solves another network."))
+    console = Console()
+    # This much is known at once, and a bound can take minutes.
+    verdict = judgement.feasibility(network, worst, tolerances)
+    console.print(layout.sections(verdict, layout.labelled(lines)))
+    if not feasible:
+        raise typer.Exit(NO_ANSWER)
+    if time_limit:
+        from opf.methods import solve
+
+        with exit_on_bad_input(), show_progress(Console(stderr=True)):
+            result = solve(network, objective=name, gap=gap, time_limit=time_limit)
+        console.print(judgement.distance(value, result, gap))
+
+
+def _worst_violations(grid: "Grid", point: "OperatingPoint") -> dict[str, "Violation"]:
+    """`violations` passes over what is out of service, where a foreign point may claim power."""
+    from opf.operating_point import Violation, violations
+
+    worst = dict(vars(violations(grid, point)))
+    idle = abs(point.generation)
+    idle[grid.generator_rows] = 0
+    if idle.any():
+        place = f"generators[{idle.argmax()}]"
+        worst["out_of_service"] = Violation("a zero output", float(idle.max()), "MVA", place)
+    return worst

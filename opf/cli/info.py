@@ -1,0 +1,18 @@
+"""``opf info``."""
+
+from rich.console import Console
+
+from opf.cli.common import Case, DispatchableLoads, exit_on_bad_input
+
+
+def info(case: Case, dispatchable_loads: DispatchableLoads = None) -> None:
+    """Describe a network, without solving it.
+
+    Exits with 0, or with 2 on bad input.
+    """
+    from opf.loading import load
+    from opf.report.description import description
+
+    with exit_on_bad_input():
+        network = load(case, dispatchable_loads=dispatchable_loads)
+    Console().print(description(network))
