@@ -28,6 +28,14 @@ def complex_column(rows: Sequence[object], real: str, imaginary: str) -> Phasors
     return np.asarray(column(rows, real) + 1j * column(rows, imaginary), dtype=complex)
 
 
+def branch_shunts(branches: Sequence[Branch]) -> tuple[Phasors, Phasors]:
+    """The admittances to ground at the from side and at the to side of each pi section, in pu."""
+    return (
+        np.array([0.5j * branch.b + branch.shunt_from for branch in branches], dtype=complex),
+        np.array([0.5j * branch.b + branch.shunt_to for branch in branches], dtype=complex),
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
     """What the network equations need. A *position* counts only the buses in service.
@@ -98,11 +106,13 @@ class Grid:
         to_bus = _indices([position[branch.to_bus] for branch in branches])
 
         series = 1 / complex_column(branches, "r", "x")
-        ratio = column(branches, "tap") * np.exp(1j * np.radians(column(branches, "shift_deg")))
-        y_tt = series + 0.5j * column(branches, "b")
-        y_ff = y_tt / np.abs(ratio) ** 2
-        y_ft = -series / ratio.conj()
-        y_tf = -series / ratio
+        ratio_from = _ratio(branches, "tap", "shift_deg")
+        ratio_to = _ratio(branches, "tap_to", "shift_to_deg")
+        ground_from, ground_to = branch_shunts(branches)
+        y_ff = (series + ground_from) / np.abs(ratio_from) ** 2
+        y_tt = (series + ground_to) / np.abs(ratio_to) ** 2
+        y_ft = -series / (ratio_from.conj() * ratio_to)
+        y_tf = -series / (ratio_from * ratio_to.conj())
 
         base_mva = float(network.base_mva)
         shunt = complex_column(buses, "gs", "bs") / base_mva
@@ -147,11 +157,16 @@ class Grid:
 
     @cached_property
     def reference_bus(self) -> Indices:
-        """For each island, the position of its reference bus, or else of its first bus."""
+        """For each island, the position of its first reference bus, or else of its first bus."""
         reference = np.unique(self.island, return_index=True)[1]
         marked = np.flatnonzero(column(self.buses, "reference"))
-        reference[self.island[marked]] = marked
+        islands, first = np.unique(self.island[marked], return_index=True)
+        reference[islands] = marked[first]
         return reference
+
+
+def _ratio(branches: Sequence[Branch], tap: str, shift: str) -> Phasors:
+    return np.asarray(column(branches, tap) * np.exp(1j * np.radians(column(branches, shift))))
 
 
 def _indices(values: Sequence[int]) -> Indices:

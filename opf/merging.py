@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from opf.errors import CaseError
-from opf.grid import Grid, Indices, Phasors, Reals, column, complex_column
+from opf.grid import Grid, Indices, Phasors, Reals, branch_shunts, complex_column
 from opf.network import Bus, Network
 from opf.operating_point import OperatingPoint, branch_flows
 
@@ -63,8 +63,10 @@ class Merge:
         squares = abs(expanded.voltage[grid.bus_rows]) ** 2
         inner = ~np.isin(grid.branch_rows, self.kept_branches)
         rows, near, far = grid.branch_rows[inner], grid.from_bus[inner], grid.to_bus[inner]
-        charging = -0.5j * column(grid.branches, "b")[inner] * self.original.base_mva
-        flow_from[rows] = flow_to[rows] = charging * squares[near]
+        base = self.original.base_mva
+        ground_from, ground_to = branch_shunts(grid.branches)
+        flow_from[rows] = base * ground_from[inner].conj() * squares[near]
+        flow_to[rows] = base * ground_to[inner].conj() * squares[far]
 
         surplus = -complex_column(grid.buses, "pd", "qd")
         surplus -= complex_column(grid.buses, "gs", "bs").conj() * squares
@@ -96,8 +98,8 @@ def _divided(
 def merge_buses(network: Network, threshold: float) -> Merge:
     """Join the ends of every branch whose impedance is under `threshold` pu in magnitude.
 
-    A group keeps the sum of its demand, shunts and inner lines' charging, and the tightest of its
-    voltage limits. The inner lines' ratings, taps and losses are lost.
+    A group keeps the sum of its demand, shunts and inner lines' shunts and charging, and the
+    tightest of its voltage limits. The inner lines' limits, taps and series losses are lost.
     """
     if not 0 <= threshold < math.inf:
         raise ValueError(f"the impedance to merge below must be zero or more, not {threshold}")
@@ -112,9 +114,10 @@ def merge_buses(network: Network, threshold: float) -> Merge:
     for bus, row in zip(network.buses, bus_row.tolist(), strict=True):
         members[row].append(bus)
     inner = bus_row[near] == bus_row[far]
-    charging = np.bincount(bus_row[near][inner], column(grid.branches, "b")[inner], len(members))
+    shunts = np.zeros(len(members), complex)
+    np.add.at(shunts, bus_row[near][inner], np.add(*branch_shunts(grid.branches))[inner])
     buses = [
-        _joined(members[row], float(charging[row]) * network.base_mva)
+        _joined(members[row], complex(shunts[row]) * network.base_mva)
         for row in range(len(members))
     ]
     new_id = {bus.id: buses[row].id for row, group in members.items() for bus in group}
@@ -127,23 +130,26 @@ def merge_buses(network: Network, threshold: float) -> Merge:
         branches=[
             replace(b, from_bus=new_id[b.from_bus], to_bus=new_id[b.to_bus]) for b in branches
         ],
+        source=None if inner.any() else network.source,
     )
     return Merge(network, merged, threshold, bus_row, kept)
 
 
-def _joined(group: list[Bus], charging_mvar: float) -> Bus:
+def _joined(group: list[Bus], shunt_mva: complex) -> Bus:
     if len(group) == 1:
         return group[0]
     vmin, vmax = max(bus.vmin for bus in group), min(bus.vmax for bus in group)
+    refusal = f"buses {', '.join(str(bus.id) for bus in group)} cannot be merged"
     if vmin > vmax:
-        ids = ", ".join(str(bus.id) for bus in group)
-        raise CaseError(f"buses {ids} cannot be merged: no voltage is within the limits of all")
+        raise CaseError(f"{refusal}: no voltage is within the limits of all")
+    if len({bus.va_deg % 360 for bus in group if bus.reference}) > 1:
+        raise CaseError(f"{refusal}: they include references at different angles")
     return replace(
         next((bus for bus in group if bus.reference), group[0]),
         pd=sum(bus.pd for bus in group),
         qd=sum(bus.qd for bus in group),
-        gs=sum(bus.gs for bus in group),
-        bs=sum(bus.bs for bus in group) + charging_mvar,
+        gs=sum(bus.gs for bus in group) + shunt_mva.real,
+        bs=sum(bus.bs for bus in group) + shunt_mva.imag,
         vmin=vmin,
         vmax=vmax,
     )

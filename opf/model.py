@@ -2,20 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import polyopt as po
-from opf.grid import Grid
+from opf.grid import Grid, Phasors
 from opf.network import Network
 from opf.operating_point import OperatingPoint, operating_point
 
 
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """A polynomial, and constraints that concern its unlifted or auxiliary variables."""
+
+    polynomial: po.Polynomial
+    constraints: tuple[po.Constraint, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Supply:
+    """All of the model that depends on one bus's demand.
+
+    Attributes
+    ----------
+    restate
+        Gives the same for another polynomial in place of the bus's injection plus its demand.
+    limits
+        The power balance, or the generators' limits.
+    outputs
+        Complex power, by generator index.
+    terms
+        What the bus adds to the objective, each with the epigraph that it needs.
+    caps
+        Artificial limits on unlimited generators. They lose nothing while neither the objective
+        nor another constraint tells those generators apart.
+    """
+
+    restate: Callable[[po.Polynomial], Supply]
+    limits: tuple[po.Constraint, ...]
+    outputs: Mapping[int, po.Polynomial] = field(default_factory=dict)
+    terms: tuple[Clause, ...] = ()
+    caps: tuple[Clause, ...] = ()
+
+    @property
+    def objective(self) -> po.Polynomial | int:
+        return sum(term.polynomial for term in self.terms)
+
+    @property
+    def constraints(self) -> list[po.Constraint]:
+        return [*self.limits, *(c for each in self.terms + self.caps for c in each.constraints)]
+
+    def needed(self, mentioned: set[Any]) -> list[po.Constraint]:
+        """The constraints to keep when the objective and the user's own mention these letters."""
+        shared = {x for output in self.outputs.values() for x in output.letters}
+        terms = [t for t in self.terms if mentioned & (set(t.polynomial.letters) - shared)]
+        caps = [cap for cap in self.caps if mentioned.isdisjoint(cap.polynomial.letters)]
+        return [*self.limits, *(c for each in terms + caps for c in each.constraints)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Made by `formulate`. Every polynomial is in per unit; the objective is in $/h or MW.
+    """Made by `formulate`. Every polynomial is in per unit; the objective has its own unit.
 
     Attributes
     ----------
@@ -26,7 +75,11 @@ class Model:
     flow_from, flow_to
         By index in ``network.branches``: the complex power entering the branch at that end.
     objective_name
-        "cost" or "loss".
+        "cost" in $/h, "loss" in MW, "plan" in MW^2, or "custom".
+    plan
+        With the objective "plan", MW by generator index. Otherwise None.
+    bus_constraints, supplies
+        By bus id: the constraints whose order rises together, and the part that demand enters.
     """
 
     grid: Grid
@@ -39,11 +92,30 @@ class Model:
     flow_from: Mapping[int, po.Polynomial]
     flow_to: Mapping[int, po.Polynomial]
     bus_constraints: Mapping[int, tuple[po.Constraint, ...]]
+    supplies: Mapping[int, Supply]
     added_constraints: tuple[Any, ...] = ()
+    plan: dict[int, float] | None = None
 
     @property
     def network(self) -> Network:
         return self.grid.network
+
+    @cached_property
+    def current_from(self) -> Mapping[int, po.Polynomial]:
+        """By index in ``network.branches``: the current that the from bus sends into it."""
+        return self._currents(self.grid.y_ff, self.grid.y_ft)
+
+    @cached_property
+    def current_to(self) -> Mapping[int, po.Polynomial]:
+        """By index in ``network.branches``: the current that the to bus sends into it."""
+        return self._currents(self.grid.y_tf, self.grid.y_tt)
+
+    def _currents(self, by_from: Phasors, by_to: Phasors) -> dict[int, po.Polynomial]:
+        rows = zip(
+            self.flow_from, self.grid.branches, by_from.tolist(), by_to.tolist(), strict=True
+        )
+        v = self.voltage
+        return {row: a * v[branch.from_bus] + b * v[branch.to_bus] for row, branch, a, b in rows}
 
     @cached_property
     def problem(self) -> po.Problem:
@@ -65,7 +137,43 @@ class Model:
         1
         """
         added = po.Problem(subject_to=constraints).constraints
-        return replace(self, added_constraints=(*self.added_constraints, *added))
+        return replace(self, added_constraints=(*self.added_constraints, *added))._tidied()
+
+    def with_objective(self, objective: po.Polynomial | float) -> Model:
+        """A model that minimizes a real-valued polynomial of the user's, which may hold this one's.
+
+        A network without costs gets here from ``formulate(network, objective="loss")``.
+
+        Examples
+        --------
+        >>> import opf
+        >>> model = opf.formulate(opf.load("wb2"))
+        >>> highest = opf.solve(model.with_objective(-abs(model.voltage[1]) ** 2))
+        >>> print(highest.objective, highest.status)
+        custom optimal
+        """
+        polynomial = po.Problem(minimize=objective).objective
+        shares = {x for output in self.generation.values() for x in output.letters}
+        own = {x for s in self.supplies.values() for t in s.terms for x in t.polynomial.letters}
+        for x in own - shares:
+            if not x.is_lifted and complex(polynomial.terms.get((x,), 0)).real < 0:
+                raise ValueError(
+                    f"{x.name} is only an upper estimate of a cost, so it cannot be maximized: "
+                    "write the cost as a polynomial in model.generation"
+                )
+        return replace(self, objective=polynomial, objective_name="custom", plan=None)._tidied()
+
+    def _tidied(self) -> Model:
+        """Keep the epigraphs that are in use, and the caps that still lose nothing."""
+        mentioned = {x for each in (self.objective, *self.added_constraints) for x in each.letters}
+        constraints = dict(self.bus_constraints)
+        for bus, supply in self.supplies.items():
+            present, needed = constraints[bus], supply.needed(mentioned)
+            dropped = set(supply.constraints).difference(needed)
+            constraints[bus] = tuple(
+                c for c in dict.fromkeys([*present, *needed]) if c not in dropped
+            )
+        return replace(self, bus_constraints=constraints)
 
     def operating_point(self, point: po.Point) -> OperatingPoint:
         """The state of the network at a point of `problem`."""

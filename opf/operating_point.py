@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from opf.errors import CaseError
 from opf.grid import Grid, Indices, Phasors, Reals, column, complex_column
+from opf.network import Generator
 
 TOLERANCE = {"MVA": 1e-3, "MW": 1e-3, "MVAr": 1e-3, "degrees": 1e-3, "pu": 1e-5}
 
@@ -69,6 +70,11 @@ class Violations:
     reactive_power: Violation
     flow: Violation
     angle: Violation
+    coupling: Violation
+    active_flow: Violation
+    current: Violation
+    voltage_difference: Violation
+    reference_angle: Violation
 
     @property
     def worst(self) -> Violation:
@@ -88,7 +94,7 @@ def operating_point(grid: Grid, voltage: ArrayLike, generation: ArrayLike) -> Op
     """Turn per-unit values of the buses and generators in service into a point of the network.
 
     Turning all the phasors of an island changes no flow, so each island is turned until its
-    reference bus (its first bus, if it has none) has the angle that the data gives it.
+    first reference bus (its first bus, if it has none) has the angle that the data gives it.
 
     Examples
     --------
@@ -117,20 +123,32 @@ def operating_point(grid: Grid, voltage: ArrayLike, generation: ArrayLike) -> Op
 
 def branch_flows(grid: Grid, point: OperatingPoint) -> tuple[Phasors, Phasors]:
     """MW + i MVAr entering each of the network's branches at its from end, and at its to end."""
-    branches, voltage = grid.branches, point.voltage[grid.bus_rows]
-    # The ideal transformer passes power unchanged, so only the voltage behind it matters.
-    delay = np.exp(-1j * np.radians(column(branches, "shift_deg")))
-    near = voltage[grid.from_bus] * delay / column(branches, "tap")
-    far = voltage[grid.to_bus]
-    current = (near - far) / complex_column(branches, "r", "x")
-    charging = 0.5j * column(branches, "b")
-    into_near = near * (charging * near + current).conj()
-    into_far = far * (charging * far - current).conj()
+    voltage = point.voltage[grid.bus_rows]
+    current_from, current_to = _currents(grid, voltage)
+    into_near = voltage[grid.from_bus] * current_from.conj()
+    into_far = voltage[grid.to_bus] * current_to.conj()
     base_mva, count = grid.network.base_mva, len(grid.network.branches)
     return (
         _spread(base_mva * into_near, grid.branch_rows, count),
         _spread(base_mva * into_far, grid.branch_rows, count),
     )
+
+
+def _currents(grid: Grid, voltage: Phasors) -> tuple[Phasors, Phasors]:
+    """What the from bus and the to bus send into each branch in service, in pu."""
+    branches = grid.branches
+
+    def step(tap: str, shift: str) -> Phasors:
+        return np.asarray(np.exp(-1j * np.radians(column(branches, shift))) / column(branches, tap))
+
+    step_near, step_far = step("tap", "shift_deg"), step("tap_to", "shift_to_deg")
+    near, far = voltage[grid.from_bus] * step_near, voltage[grid.to_bus] * step_far
+    series = (near - far) / complex_column(branches, "r", "x")
+    charging = 0.5j * column(branches, "b")
+    ground_near = (charging + np.array([branch.shunt_from for branch in branches])) * near
+    ground_far = (charging + np.array([branch.shunt_to for branch in branches])) * far
+    # An ideal transformer passes power unchanged, so it steps the current the other way.
+    return (ground_near + series) * step_near.conj(), (ground_far - series) * step_far.conj()
 
 
 def cost(grid: Grid, point: OperatingPoint) -> float:
@@ -140,6 +158,8 @@ def cost(grid: Grid, point: OperatingPoint) -> float:
         if generator.cost is None:
             raise CaseError(f"generators[{row}] (at bus {generator.bus}) has no cost")
         total += generator.cost(point.generation[row].real)
+        if generator.reactive_cost is not None:
+            total += generator.reactive_cost(point.generation[row].imag)
     return float(total)
 
 
@@ -168,20 +188,54 @@ def violations(grid: Grid, point: OperatingPoint) -> Violations:
         magnitude = _excess(np.abs(voltage), buses, "vmin", "vmax")
         active = _excess(generation.real, generators, "pmin", "pmax")
         reactive = _excess(generation.imag, generators, "qmin", "qmax")
-        overload = np.maximum(np.abs(at_from), np.abs(at_to)) - column(branches, "rate_mva")
-        difference = np.angle(voltage[grid.from_bus] * voltage[grid.to_bus].conj(), deg=True)
+        coupling = np.array(list(map(_coupling_excess, generators, generation)), dtype=float)
+
+        near, far = voltage[grid.from_bus], voltage[grid.to_bus]
+        overload = _over((at_from, at_to), branches, "rate_mva")
+        active_flow = _over((at_from.real, at_to.real), branches, "rate_mw")
+        current = _over(_currents(grid, voltage), branches, "current_max")
+        apart = _over((near - far,), branches, "voltage_difference_max")
+        difference = np.angle(near * far.conj(), deg=True)
         angle = _excess(difference, branches, "angle_min_deg", "angle_max_deg")
+
+        # The references of an island may be turned from their angles, but only all alike.
+        turn = voltage * np.exp(-1j * np.radians(column(buses, "va_deg")))
+        drift = np.angle(turn * turn[grid.reference_bus[grid.island]].conj(), deg=True)
+        drift[column(buses, "reference") == 0] = drift[grid.reference_bus] = 0
 
     ids = [bus.id for bus in buses]
     generator_rows, branch_rows = grid.generator_rows.tolist(), grid.branch_rows.tolist()
+    at_bus = "bus {}", ids
+    at_generator, at_branch = ("generators[{}]", generator_rows), ("branches[{}]", branch_rows)
     return Violations(
-        balance=_worst("power balance", np.abs(shortfall), "MVA", "bus {}", ids),
-        voltage=_worst("a voltage limit", magnitude, "pu", "bus {}", ids),
-        active_power=_worst("a P limit", active, "MW", "generators[{}]", generator_rows),
-        reactive_power=_worst("a Q limit", reactive, "MVAr", "generators[{}]", generator_rows),
-        flow=_worst("a flow limit", overload, "MVA", "branches[{}]", branch_rows),
-        angle=_worst("an angle limit", angle, "degrees", "branches[{}]", branch_rows),
+        balance=_worst("power balance", np.abs(shortfall), "MVA", *at_bus),
+        voltage=_worst("a voltage limit", magnitude, "pu", *at_bus),
+        active_power=_worst("a P limit", active, "MW", *at_generator),
+        reactive_power=_worst("a Q limit", reactive, "MVAr", *at_generator),
+        flow=_worst("a flow limit", overload, "MVA", *at_branch),
+        angle=_worst("an angle limit", angle, "degrees", *at_branch),
+        coupling=_worst("a power factor or capability curve", coupling, "MVAr", *at_generator),
+        active_flow=_worst("an active flow limit", active_flow, "MW", *at_branch),
+        current=_worst("a current limit", current, "pu", *at_branch),
+        voltage_difference=_worst("a voltage difference limit", apart, "pu", *at_branch),
+        reference_angle=_worst("a reference angle", np.abs(drift), "degrees", *at_bus),
     )
+
+
+def _coupling_excess(generator: Generator, output: complex) -> float:
+    """MVAr off the fixed power factor, or outside the capability curve."""
+    excess = 0.0
+    if generator.q_per_p is not None:
+        excess = abs(output.imag - generator.q_per_p * output.real)
+    if generator.capability is not None:
+        low, high = generator.capability.limits(output.real)
+        excess = max(low - output.imag, output.imag - high, excess)
+    return excess
+
+
+def _over(values: Sequence[Phasors | Reals], rows: Sequence[object], limit: str) -> Reals:
+    excess: Reals = np.abs(values).max(axis=0) - column(rows, limit)
+    return excess
 
 
 def _spread(values: Phasors, rows: Indices, count: int) -> Phasors:

@@ -44,7 +44,7 @@ class Network:
         Sentences on what the reader of a file ignored or assumed.
     source : mapping or None
         The file's full tables, from which a writer takes the columns that the model does not use.
-        It goes row by row with the network, so a copy with other rows drops it.
+        A merged network has other rows, and so has no source.
 
     Raises
     ------
@@ -83,14 +83,8 @@ class Network:
         if not all(isinstance(note, str) for note in notes):
             raise CaseError(f"notes must be sentences, not {self.notes!r}")
         object.__setattr__(self, "notes", notes)
-        if self.source is not None and not self._has_rows_of(self.source):
-            object.__setattr__(self, "source", None)
-
-    def _has_rows_of(self, source: Mapping[str, Any]) -> bool:
-        if not isinstance(source, Mapping):
-            raise CaseError(f"source must be a mapping of tables, not {type(source).__name__}")
-        tables = {"bus": self.buses, "gen": self.generators, "branch": self.branches}
-        return all(len(source.get(name, rows)) == len(rows) for name, rows in tables.items())
+        if not isinstance(self.source, Mapping | None):
+            raise CaseError(f"source must be a mapping of tables, not {type(self.source).__name__}")
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""

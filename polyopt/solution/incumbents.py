@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from polyopt.algebra.constraint import Equality, Inequality, ModulusBound
+from polyopt.algebra.polynomial import Polynomial, largest_coefficient
 from polyopt.conic.program import Complexes
 from polyopt.model.working import WorkingProblem
 from polyopt.solution.check import Checker
@@ -89,7 +92,7 @@ class Incumbents:
             # Where gradients vanish on the constraints, Ipopt only creeps towards zero.
             for point in (local.point, np.where(abs(local.point) < 1e-3, 0, local.point)):
                 if checked := self._checked(point):
-                    multipliers = local.multipliers if local.converged else None
+                    multipliers = self._unjoined(local.multipliers) if local.converged else None
                     return self._keep(
                         replace(checked, converged=local.converged, multipliers=multipliers)
                     )
@@ -105,16 +108,72 @@ class Incumbents:
             return True
         for incumbent in [found for found in self.found if found.value <= most_value]:
             point = working.from_user(incumbent.point)
-            for mirror, rotation in itertools.product(
-                (point, point.conj())[: 1 + conjugates_too], rotations
+            for mirrored, rotation in itertools.product(
+                (False, True)[: 1 + conjugates_too], rotations
             ):
                 if len(self.found) >= MOST_POINTS:
                     return False
-                if not self._near(mirror * rotation) and (
-                    checked := self._checked(mirror * rotation)
-                ):
-                    self._keep(replace(checked, converged=incumbent.converged))
+                image = (point.conj() if mirrored else point) * rotation
+                if not self._near(image) and (checked := self._checked(image)):
+                    moved = self._at_image(incumbent.multipliers, mirrored, rotation)
+                    self._keep(replace(checked, converged=incumbent.converged, multipliers=moved))
         return True
+
+    def _at_image(
+        self, multipliers: Complexes | None, mirrored: bool, rotation: Complexes
+    ) -> Complexes | None:
+        """A symmetry turns an equality as a whole, and its multiplier the opposite way."""
+        if multipliers is None:
+            return None
+        data = self.working.data
+        factors = dict(zip(data.variables, rotation.tolist(), strict=True))
+        moved = np.array(multipliers.conj() if mirrored else multipliers)
+        for first, second, ratio in self._joins:
+            moved[first] -= ratio * moved[second]
+            moved[second] = 0
+        for position, constraint in enumerate(data.constraints):
+            # |p| <= 0 is solved as an equality too.
+            closed = isinstance(constraint, ModulusBound) and not constraint.limit.terms
+            if moved[position] and (closed or isinstance(constraint, Equality)):
+                polynomial = constraint.parts[0]
+                turn = Polynomial({next(iter(polynomial.terms)): 1}).evaluate(factors)
+                moved[position] /= turn if polynomial.imag.terms else round(turn.real)
+        return self._unjoined(moved)
+
+    @cached_property
+    def _joins(self) -> list[tuple[int, int, float]]:
+        """Where g >= 0 and -ratio g >= 0 stand, for each such pair that is solved as g = 0."""
+        working = self.working
+        pairs = list(
+            enumerate(zip(working.source.constraints, working.data.constraints, strict=True))
+        )
+        emptied: dict[frozenset, dict[int, Polynomial]] = defaultdict(dict)
+        for position, (given, solved) in pairs:
+            if given.letters and not solved.letters:
+                polynomial = working.frame.rewrite(given.parts[0])
+                emptied[frozenset(polynomial.terms)][position] = polynomial
+        joins = []
+        for first, (given, solved) in pairs if emptied else ():
+            if isinstance(given, Inequality) and isinstance(solved, Equality):
+                g = solved.polynomial
+                others = emptied[frozenset(g.terms)]
+                ratios = {
+                    k: largest_coefficient(h) / largest_coefficient(g) for k, h in others.items()
+                }
+                _, second = min(
+                    (largest_coefficient(g + h / ratios[k]), k) for k, h in others.items()
+                )
+                del others[second]
+                joins.append((first, second, ratios[second]))
+        return joins
+
+    def _unjoined(self, multipliers: Complexes) -> Complexes:
+        """A joined equality's multiplier belongs to the inequality on the side that it pushes."""
+        multipliers = multipliers.copy()
+        for first, second, ratio in self._joins:
+            force = multipliers[first].real
+            multipliers[[first, second]] = max(force, 0), max(-force, 0) / ratio
+        return multipliers
 
     def _checked(self, point: Complexes) -> Incumbent | None:
         working = self.working

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from polyopt.algebra.constraint import Equality, MatrixInequality, ModulusBound
+from polyopt.algebra.constraint import Constraint, Equality, MatrixInequality, ModulusBound
 from polyopt.algebra.monomial import new_variable
 from polyopt.algebra.polynomial import Polynomial, total, variable
 from polyopt.conic.program import Array, Complexes, Floats
@@ -24,7 +24,8 @@ class LocalSolution:
     """Where a local solve ended. The point still has to be checked.
 
     The objective's gradient is the sum over the constraints of Re(multiplier * gradient), taking
-    |p| <= c as c - |p| >= 0. Matrix inequalities and redundant constraints get zero.
+    |p| <= c as c - |p| >= 0, and a matrix inequality as its least eigenvalue >= 0: its multiplier
+    is the trace of the dual matrix. Redundant constraints get zero.
     """
 
     point: Complexes
@@ -103,12 +104,12 @@ class LocalSolver:
             self._inequalities.append((position, constraint.parts[0]))
         elif len(constraint.matrix) == 2:
             a, p, _, d = constraint.parts
-            self._cones.append((-1, (a, d, p)))
+            self._cones.append((position, (a, d, p)))
             self._inequalities.append((-1, a + d))
         else:
-            self._add_factored(constraint)
+            self._add_factored(position, constraint)
 
-    def _add_factored(self, constraint: MatrixInequality) -> None:
+    def _add_factored(self, position: int, constraint: MatrixInequality) -> None:
         """A larger matrix is PSD when it equals L L* for a triangular L of new variables."""
         self._factored.append(constraint)
         real = not any(entry.imag.terms for entry in constraint.parts)
@@ -118,7 +119,7 @@ class LocalSolver:
             factor[i, j] = variable(self._variables[-1])
         for i, j in factor:
             product = total(factor[i, k] * factor[j, k].conj() for k in range(j + 1))
-            self._add(-1, Equality(constraint.matrix[i][j] - product))
+            self._add(position if i == j else -1, Equality(constraint.matrix[i][j] - product))
 
     def _monomials(self, unknowns: Any, system: PolynomialSystem) -> Any:
         """The real parts of the system's monomials, and then their imaginary parts."""
@@ -177,15 +178,18 @@ class LocalSolver:
         cones = len(scalars) + len(self._imaginary)
         values = scaled[: len(scalars)].astype(complex)
         values[self._imaginary - 1] -= 1j * scaled[len(scalars) : cones]
-        multipliers: Array = np.zeros(
-            len(self._data.constraints) + 1, complex
-        )  # the last is a spare
+        constraints = self._data.constraints
+        multipliers: Array = np.zeros(len(constraints) + 1, complex)  # the last is a spare
         for row, (position, polynomial) in enumerate(scalars):
-            turned = position >= 0 and polynomial is not self._data.constraints[position].parts[0]
-            multipliers[position] = values[row] / self._sizes[row + 1] * (1j if turned else 1)
+            turned = position >= 0 and _is_turned(constraints[position], polynomial)
+            multipliers[position] += values[row] / self._sizes[row + 1] * (1j if turned else 1)
         at = dict(zip(self._variables, point.tolist(), strict=True))
-        for row, (position, (limit, _, _)) in enumerate(self._cones):
-            multipliers[position] = (
-                2 * limit.evaluate(at) * scaled[cones + row] / self._cone_sizes[row]
-            )
+        for row, (position, (a, d, _)) in enumerate(self._cones):
+            # Where one eigenvalue is zero, the determinant moves as that one times the trace.
+            trace = (a.evaluate(at) + d.evaluate(at)).real
+            multipliers[position] += trace * scaled[cones + row] / self._cone_sizes[row]
         return np.asarray(multipliers[:-1] * self._objective_scale, complex)
+
+
+def _is_turned(constraint: Constraint, solved: Polynomial) -> bool:
+    return not isinstance(constraint, MatrixInequality) and solved is not constraint.parts[0]
