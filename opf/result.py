@@ -31,7 +31,7 @@ class Approximate:
 class Prices:
     """What one more MW, or MVAr, of demand at each bus would add to the objective.
 
-    The arrays follow ``network.buses``, with NaN for a bus out of service. `source` is a sentence
+    The arrays follow ``network.buses``, with NaN where there is no price. `source` is a sentence
     on where they come from.
     """
 

@@ -32,6 +32,8 @@ class Solution:
 
 def read_solution(path: Path, network: Network) -> Solution:
     """Read a point of `network`, or raise a `ValueError` that names the file and the fault."""
+    if path.is_dir():
+        raise ValueError(f"{str(path)!r} is a folder; a JSON file or a solved case is needed")
     if not path.exists():
         raise ValueError(f"there is no file {str(path)!r}")
     case = load(path, dispatchable_loads=False) if path.suffix.lower() in (".m", ".mat") else None

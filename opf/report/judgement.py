@@ -12,6 +12,8 @@ from opf.report import layout
 from opf.report.layout import Line, amount, percent
 from opf.result import OpfResult
 
+_NAMES = {"balance": "power balance", "flow": "apparent flow", "coupling": "P-Q coupling"}
+
 
 def feasibility(
     network: Network, worst: Mapping[str, Violation], tolerances: Mapping[str, float]
@@ -27,7 +29,7 @@ def feasibility(
         ["Constraint", "Worst violation", "Tolerance", "Where", " "],
         (
             [
-                kind.replace("_", " "),
+                _NAMES.get(kind, kind.replace("_", " ")),
                 f"{each.amount:.3g} {each.unit}" if each.where else "none",
                 f"{tolerances[each.unit]:g}",
                 each.where,
