@@ -1,4 +1,9 @@
-"""Case files. A MATPOWER file passes through `source`, `tokens`, `statements` and `matpower`."""
+"""MATPOWER cases, read and written.
+
+A .m file passes through `source`, `tokens`, `parser` and `statements`, a .mat file through
+`matfile`, and a dictionary through `dictionaries`. Each gives fields, which `case` checks and
+`matpower` turns into a network. `writer` goes the other way.
+"""
 
 from opf.formats.matpower import read_matpower
 from opf.formats.writer import matpower_text

@@ -1,4 +1,4 @@
-"""The columns of MATPOWER's tables: their names, and the conventions that reader and writer share."""
+"""The columns of MATPOWER's tables: their names, and the conventions of reader and writer."""
 
 from math import isfinite
 

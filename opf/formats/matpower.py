@@ -1,139 +1,108 @@
-"""What the tables of a MATPOWER case (version 2) mean as a `Network`."""
+"""What the tables of a MATPOWER case mean as a `Network`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from math import inf, isnan
+from math import inf, isfinite, isnan
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
+
+import numpy as np
 
 from opf.errors import CaseError
-from opf.formats.source import error_at, read_text
-from opf.formats.statements import Field, parse_fields
-from opf.formats.tokens import Table
-from opf.network import Branch, Bus, Generator, Network, PolynomialCost
+from opf.formats import columns
+from opf.formats.case import Case, Table, case_among, to_case
+from opf.formats.dictionaries import from_dictionary
+from opf.formats.matfile import is_mat_file, read_variables
+from opf.formats.parser import parse
+from opf.formats.source import decode, error_at, read_bytes
+from opf.formats.statements import run
+from opf.network import (
+    Branch,
+    Bus,
+    CapabilityCurve,
+    Cost,
+    Generator,
+    Network,
+    PiecewiseLinearCost,
+    PolynomialCost,
+)
 
-_REFERENCE, _ISOLATED = 3, 4  # Bus types. Types 1 and 2 matter only to a power flow.
-_PIECEWISE, _POLYNOMIAL = 1, 2  # Cost models.
-
-_MODELLED = {"version", "baseMVA", "bus", "gen", "branch", "gencost"}
-# Numeric fields that do not bear on the problem: area labels, and notes on an earlier solve.
-_DESCRIPTIVE = {"areas", "et", "f", "iterations", "success"}
-_UNSUPPORTED = {
-    **dict.fromkeys(["dcline", "dclinecost"], "DC lines"),
-    **dict.fromkeys(["dcpol", "busdc", "convdc", "branchdc"], "DC grids"),
-    **dict.fromkeys(["dcbus", "dcconv", "dcbranch"], "DC grids"),
-    **dict.fromkeys(["A", "l", "u", "user_constraints"], "user constraints"),
-    **dict.fromkeys(["N", "H", "Cw", "fparm"], "user costs"),
-    "userfcn": "user functions",
-}
 _TABLE_OF = {"buses": "bus", "generators": "gen", "branches": "branch"}
 
-_Item = TypeVar("_Item")
 
-
-def read_matpower(path: Path) -> Network:
-    """Read a case file, or raise a `CaseError` that names the file and the line at fault."""
+def read_matpower(path: Path, *, dispatchable_loads: bool | None = None) -> Network:
+    """Read a .m or .mat file, or raise a `CaseError` that names the file and the line at fault."""
     try:
-        return to_network(parse_fields(read_text(path)), path.stem)
+        content, pglib = read_bytes(path), False
+        if is_mat_file(content):
+            fields = case_among(read_variables(content))
+        elif path.suffix.lower() == ".mat":
+            raise CaseError("this is not a binary .mat file; save it with the option -v7")
+        else:
+            program = parse(decode(content))
+            fields = case_among(run(program), program.outputs)
+            pglib = program.name.startswith(columns.PGLIB_PREFIX)
+        return _network(to_case(fields), path.stem, dispatchable_loads, pglib)
     except CaseError as error:
         raise CaseError(f"{path}: {error}", error.row) from None
 
 
-def to_network(fields: Mapping[str, Field], name: str) -> Network:
-    """Interpret the fields of a case. Whatever `Network` cannot express is refused."""
-    buses = _convert(_table(fields, "bus", columns=13), _bus)
-    generators = _convert(_table(fields, "gen", columns=10), _generator)
-    branches = _convert(_table(fields, "branch", columns=11), _branch)
-    _check_version(fields)
-    _refuse_extensions(fields)
-    if "gencost" in fields:
-        generators = _with_costs(generators, fields)
-    base = _table(fields, "baseMVA", columns=1).rows
-    if len(base) != 1 or len(base[0]) != 1 or not 0 < base[0][0] < inf:
-        raise error_at(fields["baseMVA"].line, "baseMVA must be one positive number")
+def read_dictionary(case: Mapping[str, Any], *, dispatchable_loads: bool | None = None) -> Network:
+    """Read the case dictionary of PYPOWER or pandapower."""
+    name = case.get("name")
+    name = name if isinstance(name, str) else ""
+    return _network(to_case(from_dictionary(case)), name, dispatchable_loads, pglib=False)
+
+
+def _network(case: Case, name: str, dispatchable_loads: bool | None, pglib: bool) -> Network:
+    buses = case.tables["bus"].convert(_bus)
+    generators = _with_costs(case.tables["gen"].convert(_generator), case.tables["gencost"])
+    branches = case.tables["branch"].convert(_branch)
+    for row in np.flatnonzero(case.shunts.any(axis=1)).tolist():
+        at_from, at_to = case.shunts[row].tolist()
+        branches[row] = replace(branches[row], shunt_from=at_from, shunt_to=at_to)
+
+    notes = list(case.notes)
+    source = case.extras | {key: t.cells for key, t in case.tables.items() if len(t.cells)}
+    fixed = not pglib if dispatchable_loads is None else dispatchable_loads
+    loads = _dispatchable_loads(generators, buses)
+    if fixed:
+        _fix_power_factors(generators, loads, case.tables["gen"])
+    if running := sum(loads.values()):
+        source |= {"dispatchable_loads": bool(fixed)}
+        if dispatchable_loads is None:
+            notes.append(_load_note(running, fixed))
     try:
-        return Network(buses, generators, branches, base[0][0], name)
+        return Network(buses, generators, branches, case.base_mva, name, tuple(notes), source)
     except CaseError as error:
         if error.row is None:
             raise
-        table, index = error.row
-        line = _table(fields, _TABLE_OF[table], columns=1).lines[index]
-        raise CaseError(str(error_at(line, str(error))), error.row) from None
-
-
-def _check_version(fields: Mapping[str, Field]) -> None:
-    # Version 1 gives the later columns other meanings, so it cannot be read as version 2.
-    if "version" in fields:
-        value, line = fields["version"].value, fields["version"].line
-        if value not in ("2", Table([[2.0]], [line])):
-            raise error_at(line, "only version '2' of the case format is supported")
-    elif any(len(row) < 21 for row in _table(fields, "gen", columns=1).rows):
-        raise error_at(
-            fields["gen"].line,
-            "with under 21 gen columns and no version this is a version 1 case, which is not "
-            "supported; if it is version 2, add mpc.version = '2';",
-        )
-
-
-def _refuse_extensions(fields: Mapping[str, Field]) -> None:
-    for name, field in fields.items():
-        numeric = isinstance(field.value, Table)
-        empty = isinstance(field.value, Table) and not field.value.rows
-        if name in _MODELLED or name in _DESCRIPTIVE or empty:
-            continue
-        root = name.partition(".")[0]
-        if root in _UNSUPPORTED:
-            raise error_at(field.line, f"{_UNSUPPORTED[root]} ({name}) are not supported")
-        if numeric or root in _MODELLED:  # Other text, such as bus names, is only a label.
-            raise error_at(
-                field.line,
-                f"the field {name} is not supported; remove it if it is no part of the problem",
-            )
-
-
-def _table(fields: Mapping[str, Field], name: str, columns: int) -> Table:
-    if name not in fields:
-        raise CaseError(f"this is not a complete MATPOWER case: it has no field {name}")
-    table = fields[name].value
-    if not isinstance(table, Table):
-        raise error_at(fields[name].line, f"{name} must hold numbers")
-    if table.rows and (found := len(table.rows[0])) < columns:
-        raise error_at(table.lines[0], f"{name} needs {columns} columns and has {found}")
-    return table
-
-
-def _convert(table: Table, convert: Callable[[list[float]], _Item]) -> list[_Item]:
-    items = []
-    for row, line in zip(table.rows, table.lines, strict=True):
-        try:
-            items.append(convert(row))
-        except CaseError as error:
-            raise error_at(line, str(error)) from None
-    return items
+        field, index = error.row
+        problem = str(error).removeprefix(f"{field}[{index}] ")
+        if problem.startswith("("):  # The equipment, as in "(bus 1 to bus 2): ...".
+            problem = problem[1:].replace("):", ":", 1)
+        located = case.tables[_TABLE_OF[field]].error(index, problem)
+        raise CaseError(str(located), error.row) from None
 
 
 def _bus(row: list[float]) -> Bus:
-    number, kind, pd, qd, gs, bs, _area, _vm, va_deg, _base_kv, _zone, vmax, vmin = row[:13]
-    if kind not in (1, 2, _REFERENCE, _ISOLATED):
+    number, kind, pd, qd, gs, bs, _area, _vm, va_deg, _base_kv, _zone, vmax, vmin = row
+    if kind not in (1, 2, 3, 4):  # Types 1 and 2 differ only to a power flow.
         raise CaseError(f"the bus type must be 1, 2, 3 or 4, not {kind:g}")
-    reference, in_service = kind == _REFERENCE, kind != _ISOLATED
+    reference, in_service = kind == columns.REFERENCE_BUS, kind != columns.ISOLATED_BUS
+    va_deg = va_deg if reference else 0.0  # Elsewhere it is a starting value or a solution.
     return Bus(_bus_id(number), pd, qd, gs, bs, vmin, vmax, reference, in_service, va_deg)
 
 
 def _generator(row: list[float]) -> Generator:
-    bus, _pg, _qg, qmax, qmin, _vg, _base, status, pmax, pmin, pc1, pc2 = [*row, 0.0, 0.0][:12]
-    if pc1 != pc2:
-        raise CaseError("capability curves (Pc1 different from Pc2) are not supported")
-    # MATPOWER holds such a load at a fixed power factor. With both Q limits at zero, the
-    # limits say as much already.
-    if pmin < 0 and pmax == 0 and (qmin != 0 or qmax != 0):
-        raise CaseError("dispatchable loads (Pmin < 0, Pmax = 0 and a Q limit) are not supported")
-    return Generator(_bus_id(bus), pmin, pmax, qmin, qmax, None, _status(status) > 0)
+    bus, _pg, _qg, qmax, qmin, _vg, _base, status, pmax, pmin, pc1, pc2 = row[:12]
+    curve = CapabilityCurve(*row[10:16]) if pc1 != pc2 else None
+    running = _status(status) > 0
+    return Generator(_bus_id(bus), pmin, pmax, qmin, qmax, None, running, capability=curve)
 
 
 def _branch(row: list[float]) -> Branch:
-    from_bus, to_bus, r, x, b, rating, _rate_b, _rate_c, tap, shift_deg, status = row[:11]
-    low, high = [*row[11:13], 0.0, 0.0][:2]
+    from_bus, to_bus, r, x, b, rating, _rate_b, _rate_c, tap, shift_deg, status, low, high = row
     if low == 0 and high == 0:  # Two zeros mean no limit, but a single zero is a limit.
         low, high = -inf, inf
     return Branch(
@@ -151,34 +120,76 @@ def _branch(row: list[float]) -> Branch:
     )
 
 
-def _with_costs(generators: list[Generator], fields: Mapping[str, Field]) -> list[Generator]:
-    table, count = _table(fields, "gencost", columns=4), len(generators)
-    if not table.rows:
+def _dispatchable_loads(generators: list[Generator], buses: list[Bus]) -> dict[int, bool]:
+    """The rows of the generators that MATPOWER takes for loads, and whether each is running."""
+    live = {bus.id for bus in buses if bus.in_service}
+    return {
+        row: each.in_service and each.bus in live
+        for row, each in enumerate(generators)
+        if columns.is_dispatchable_load(each.pmin, each.pmax, each.qmin, each.qmax)
+    }
+
+
+def _fix_power_factors(generators: list[Generator], loads: dict[int, bool], table: Table) -> None:
+    for row, running in loads.items():
+        load = generators[row]
+        ratio = columns.load_q_per_p(load.pmin, load.qmin, load.qmax)
+        if ratio is None and running:
+            raise table.error(
+                row,
+                "a dispatchable load (Pmin < 0, Pmax = 0) needs finite limits and Qmin = 0 or "
+                "Qmax = 0 to define its power factor; dispatchable_loads=False leaves that free",
+            )
+        generators[row] = replace(load, q_per_p=ratio)
+
+
+def _load_note(count: int, fixed: bool) -> str:
+    who = "1 generator" if count == 1 else f"{count} generators"
+    if fixed:
+        rule = "fixed, as for MATPOWER's dispatchable loads; dispatchable_loads=False frees it"
+    else:
+        rule = "free, as in PGLib's model; dispatchable_loads=True fixes it, as MATPOWER does"
+    return f"The power factor of {who} with Pmin < 0 and Pmax = 0 is {rule}."
+
+
+def _with_costs(generators: list[Generator], table: Table) -> list[Generator]:
+    rows, count = len(table.cells), len(generators)
+    if rows == 0:
         return generators
-    if len(table.rows) not in (count, 2 * count):
-        problem = f"gencost has {len(table.rows)} rows for {count} generators"
-        raise error_at(fields["gencost"].line, problem)
-    costs = _convert(table, _cost)
-    for cost, line in zip(costs[count:], table.lines[count:], strict=True):
-        if cost != PolynomialCost():
-            raise error_at(line, "costs of reactive power are not supported")
-    return [replace(each, cost=cost) for each, cost in zip(generators, costs, strict=False)]
+    if rows not in (count, 2 * count):
+        raise error_at(table.line, f"gencost has {rows} rows for {count} generators")
+    costs = table.convert(_cost)
+    for row, cost in enumerate(costs):
+        if isinstance(cost, PiecewiseLinearCost) and generators[row % count].in_service:
+            power = [point[0] for point in cost.points]
+            if len(power) < 2 or sorted(set(power)) != power:
+                raise table.error(row, "a piecewise cost needs two or more points of rising output")
+    # A second block of rows prices reactive power.
+    reactive = [None if cost == PolynomialCost() else cost for cost in costs[count:]]
+    return [
+        replace(generator, cost=cost, reactive_cost=reactive_cost)
+        for generator, cost, reactive_cost in zip(
+            generators, costs[:count], reactive or [None] * count, strict=True
+        )
+    ]
 
 
-def _cost(row: list[float]) -> PolynomialCost:
+def _cost(row: list[float]) -> Cost:
     model, _startup, _shutdown, count, *cells = row
-    if model == _PIECEWISE:
-        raise CaseError("piecewise-linear costs are not supported")
-    if model != _POLYNOMIAL:
+    if model not in (columns.PIECEWISE, columns.POLYNOMIAL):
         raise CaseError(f"the cost model must be 1 or 2, not {model:g}")
-    if count not in range(len(cells) + 1):
-        raise CaseError(f"the cost announces {count:g} coefficients in a row that has {len(cells)}")
-    # The highest power comes first, and cells past the announced count are padding.
-    *higher, quadratic, linear, constant = [0.0, 0.0, 0.0, *cells[: int(count)]]
+    unit, size = ("points", 2) if model == columns.PIECEWISE else ("coefficients", 1)
+    room = len(cells) // size
+    if not (count.is_integer() and 0 <= count <= room):
+        raise CaseError(f"the cost announces {count:g} {unit} in a row that has {room}")
+    cells = cells[: size * int(count)]  # The rest is padding.
+    if not all(map(isfinite, cells)):
+        raise CaseError(f"the {unit} of a cost must be finite numbers")
+    if model == columns.PIECEWISE:
+        return PiecewiseLinearCost(tuple(zip(cells[::2], cells[1::2], strict=True)))
+    *higher, quadratic, linear, constant = [0.0, 0.0, 0.0, *cells]  # The highest power is first.
     if any(higher):
         raise CaseError("costs of degree 3 or more are not supported")
-    if not all(abs(coefficient) < inf for coefficient in (quadratic, linear, constant)):
-        raise CaseError("cost coefficients must be finite numbers")
     return PolynomialCost(quadratic, linear, constant)
 
 

@@ -1,25 +1,27 @@
 """The words of the MATLAB language, as far as case files use it."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from array import array
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from opf.formats import limits
 from opf.formats.source import error_at
 
 
 @dataclass(frozen=True)
-class Table:
-    """A matrix of numbers, and the line on which each of its rows begins."""
+class PlainRows:
+    """Consecutive rows of plain numbers: all their cells, and each row's width and line."""
 
-    rows: list[list[float]]
-    lines: list[int]
+    cells: array = field(default_factory=lambda: array("d"))
+    widths: array = field(default_factory=lambda: array("i"))
+    lines: array = field(default_factory=lambda: array("i"))
 
 
 class Token(NamedTuple):
     """A word of the file.
 
-    `kind` is "name", "number", "text", "symbol", "newline", "table" or "end". `spaced` tells
+    `kind` is "name", "number", "text", "symbol", "newline", "rows" or "end". `spaced` tells
     whether space comes before it, on which the meaning of ``[1 -2]`` depends.
     """
 
@@ -27,30 +29,35 @@ class Token(NamedTuple):
     text: str
     line: int
     spaced: bool
-    table: Table | None = None
+    rows: PlainRows | None = None
 
 
 _TOKEN = re.compile(
     r"""
-      (?P<block_comment> ^[^\S\n]* [%#]\{ [^\S\n]* $ )
+      (?P<block_comment> ^[^\S\n]*+ [%#]\{ [^\S\n]*+ $ )
     | (?P<space> [^\S\n]+ | [%#].* | \.\.\..*\n? )
     | (?P<newline> \n )
-    | (?P<number> (?: [0-9]+ (?: \.(?!\.\.) [0-9]* )? | \.[0-9]+ ) (?: [eEdD][-+]?[0-9]+ )? )
+    | (?P<number> (?: [0-9]+ (?: \.(?!\.\.|[*/^']) [0-9]* )? | \.[0-9]+ ) (?: [eEdD][-+]?[0-9]+ )? )
     | (?P<name> [A-Za-z][A-Za-z0-9_]* )
     # Straight after a value, an apostrophe transposes it and opens no text.
-    | (?P<text> (?<![\w)\]}.']) ' (?: [^'\n] | '' )*+ ' | " (?: [^"\n] | "" )*+ " )
-    | (?P<symbol> . )
+    | (?P<text> (?<![\w)\]}.']) ' (?: [^'\n]++ | '' )*+ ' | " (?: [^"\n]++ | "" )*+ " )
+    | (?P<symbol> \.[*/^'] | [=~!<>]= | && | \|\| | . )
     """,
     re.VERBOSE | re.MULTILINE,
 )
-_BLOCK_COMMENT_MARK = re.compile(r"^[^\S\n]*[%#]([{}])[^\S\n]*$", re.MULTILINE)
-# Everything up to the closing bracket, if that is only numbers, separators and line comments.
-_PLAIN_TABLE = re.compile(r"((?:[-+0-9.eE \t\n;,]++|Inf|%(?!\{).*+)*+)\]")
-_COMMENT = re.compile(r"%.*")
-_STRAY_COMMA = re.compile(r"(?:^|[,;])[ \t]*,", re.MULTILINE)
+_BLOCK_COMMENT_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
+# A row of plain numbers, short enough to split at once, with whatever ends it.
+_PLAIN_ROW = re.compile(
+    r"""
+    ( [-+0-9.eE \t,IinfNa]{0,100000}+ )
+    (?: [; \t]*+ (?: %(?!\{) .*+ )? (\n) | ;[; \t]*+ | (?=\]) )
+    """,
+    re.VERBOSE,
+)
+_STRAY_COMMA = re.compile(r"(?:^|,)[ \t]*+,")
 
 
-def tokenize(text: str) -> Iterator[Token]:
+def tokenize(text: str) -> list[Token]:
     """Split text into tokens, without comments and continuations, and close with an "end".
 
     Examples
@@ -58,20 +65,31 @@ def tokenize(text: str) -> Iterator[Token]:
     >>> [token.text for token in tokenize("mpc.baseMVA = 1e2; % MVA")]
     ['mpc', '.', 'baseMVA', '=', '1e2', ';', '']
     """
-    position, line, spaced = 0, 1, False
+    tokens: list[Token] = []
+    brackets: list[str] = []
+    position, line, spaced, cells = 0, 1, False, 0
     while match := _TOKEN.match(text, position):
-        kind, end = str(match.lastgroup), match.end()
+        kind, word, end = str(match.lastgroup), match[0], match.end()
         if kind == "block_comment":
             end = _end_of_block_comment(text, position, line)
-        elif match[0] == "[" and (plain := _plain_table(text, end, line)):
-            table, end = plain
-            yield Token("table", "[", line, spaced, table)
         elif kind != "space":
-            yield Token(kind, match[0], line, spaced)
+            tokens.append(Token(kind, word, line, spaced))
+            if len(tokens) > limits.MAX_TOKENS:
+                problem = f"the file is over the limit of {limits.MAX_TOKENS:,} words and symbols"
+                raise error_at(line, f"{problem} outside rows of plain numbers")
         spaced = kind in ("space", "block_comment")
         line += text.count("\n", position, end)
         position = end
-    yield Token("end", "", line, spaced)
+        if word in ("[", "(", "{"):
+            brackets.append(word)
+        elif word in ("]", ")", "}"):
+            del brackets[-1:]
+        if word in ("[", ";", "\n") and brackets[-1:] == ["["]:
+            rows, position, line = _plain_rows(text, position, line, limits.MAX_CELLS - cells)
+            if rows.lines:
+                cells += len(rows.cells)
+                tokens.append(Token("rows", "[...]", rows.lines[0], True, rows))
+    return [*tokens, Token("end", "", line, spaced)]
 
 
 def _end_of_block_comment(text: str, start: int, line: int) -> int:
@@ -83,25 +101,29 @@ def _end_of_block_comment(text: str, start: int, line: int) -> int:
     raise error_at(line, "this block comment is never closed")
 
 
-def _plain_table(text: str, start: int, first_line: int) -> tuple[Table, int] | None:
-    """Read a table of plain numbers as one token, and say where it ends.
+def _plain_rows(text: str, position: int, line: int, room: int) -> tuple[PlainRows, int, int]:
+    """Read rows for as long as they are plain numbers, and give the position and line reached.
 
-    Nearly all of a large case is such tables, and `str.split` is many times faster than a token
-    for each cell. Anything unusual gives None and is left to the parser.
+    Nearly all of a large case is such rows, and `str.split` is many times faster than a token
+    for each cell. A row with anything unusual is left to the parser.
     """
-    match = _PLAIN_TABLE.match(text, start)
-    if match is None:
-        return None
-    body = _COMMENT.sub("", match[1])
-    if "," in body and _STRAY_COMMA.search(body):
-        return None
-    table = Table([], [])
-    for line, content in enumerate(body.replace(",", " ").split("\n"), first_line):
-        for row in content.split(";"):
-            if cells := row.split():
-                try:
-                    table.rows.append(list(map(float, cells)))
-                except ValueError:
-                    return None
-                table.lines.append(line)
-    return table, match.end()
+    rows = PlainRows()
+    while (match := _PLAIN_ROW.match(text, position)) and match.end() > position:
+        row = match[1]
+        if "," in row and _STRAY_COMMA.search(row):
+            break
+        try:
+            cells = list(map(float, row.replace(",", " ").split()))
+        except ValueError:
+            break
+        if cells:
+            rows.cells.fromlist(cells)
+            rows.widths.append(len(cells))
+            rows.lines.append(line)
+            if len(rows.cells) > room:
+                raise error_at(line, f"the file is over the limit of {limits.MAX_CELLS:,} numbers")
+            if len(rows.lines) > limits.MAX_ROWS:
+                raise error_at(line, f"the table is over the limit of {limits.MAX_ROWS:,} rows")
+        position = match.end()
+        line += match[2] is not None
+    return rows, position, line
