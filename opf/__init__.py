@@ -14,41 +14,56 @@ if TYPE_CHECKING:
     from opf.errors import CaseError
     from opf.formulation import formulate
     from opf.loading import load
+    from opf.many import sweep
     from opf.methods import solve
     from opf.model import Model
-    from opf.network import Branch, Bus, Generator, Network, PolynomialCost
+    from opf.network import (
+        Branch,
+        Bus,
+        CapabilityCurve,
+        Generator,
+        Network,
+        PiecewiseLinearCost,
+        PolynomialCost,
+    )
     from opf.operating_point import OperatingPoint
     from opf.result import OpfResult
 
 __all__ = [
     "Branch",
     "Bus",
+    "CapabilityCurve",
     "CaseError",
     "Generator",
     "Model",
     "Network",
     "OperatingPoint",
     "OpfResult",
+    "PiecewiseLinearCost",
     "PolynomialCost",
     "formulate",
     "load",
     "solve",
+    "sweep",
 ]
 
 # Each name is imported on first use, so that `opf --help` does not wait for SciPy and SymPy.
 _MODULE_OF = {
     "Branch": "network",
     "Bus": "network",
+    "CapabilityCurve": "network",
     "CaseError": "errors",
     "Generator": "network",
     "Model": "model",
     "Network": "network",
     "OperatingPoint": "operating_point",
     "OpfResult": "result",
+    "PiecewiseLinearCost": "network",
     "PolynomialCost": "network",
     "formulate": "formulation",
     "load": "loading",
     "solve": "methods",
+    "sweep": "many",
 }
 
 if not TYPE_CHECKING:  # Type checkers should still catch a misspelt name.

@@ -12,25 +12,45 @@ from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 
 import polyopt as po
+from opf.cuts import with_cuts
 from opf.formulation import formulate
 from opf.merging import Merge, merge_buses
 from opf.model import Model
 from opf.network import Network
 
+_CHANGES = {
+    "min_resistance": "It is about the network with every resistance raised to at least {} pu.",
+    "plan": "The plan, as generator index:MW, is {}.",
+}
+_CLAIMS = {
+    "cost": "costs less than {} $/h",
+    "loss": "generates less than {} MW",
+    "plan": "deviates from the plan by less than {} MW^2",
+}
 
-def notes_on(model: Model, merge: Merge | None) -> dict[str, str]:
+
+def notes_on(
+    model: Model, merge: Merge | None, min_resistance: float | None, *, cuts: bool
+) -> dict[str, str]:
     notes = {
         "case": model.network.name,
         "objective": model.objective_name,
         "hierarchy": model.hierarchy,
     }
-    return notes | {"merge_below": repr(float(merge.threshold))} if merge else notes
+    if merge:
+        notes["merge_below"] = repr(float(merge.threshold))
+    if min_resistance is not None:
+        notes["min_resistance"] = repr(float(min_resistance))
+    if model.plan:
+        notes["plan"] = " ".join(f"{row}:{float(mw)!r}" for row, mw in model.plan.items())
+    return notes | {"cuts": "currents and angles"} if cuts else notes
 
 
 def check(network: Network, path: str | os.PathLike[str]) -> list[str]:
     """Say what a file proves about a network, or raise `polyopt.CertificateError`."""
     proved = po.verify(path)
-    model, merge = _formulate_again(network, proved.notes)
+    plain, merge = _formulate_again(network, proved.notes)
+    model = with_cuts(plain) if "cuts" in proved.notes else plain
     try:
         proved.check_problem(model.problem)
     except po.CertificateError as error:
@@ -38,8 +58,9 @@ def check(network: Network, path: str | os.PathLike[str]) -> list[str]:
     return [
         f"It is proved that {claim(proved.bound, model.objective_name)}.",
         "The proof covers the admittances and the other per-unit data as rounded to doubles.",
-        *_assumptions(model, proved.assumes),
+        *_assumptions(model, plain, proved.assumes),
         *([merge.describe()] if merge else []),
+        *(text.format(proved.notes[key]) for key, text in _CHANGES.items() if key in proved.notes),
     ]
 
 
@@ -47,8 +68,9 @@ def claim(bound: Fraction | float, objective: str) -> str:
     if not isinstance(bound, Fraction):
         return "the network has no operating point"
     number = Context(12, ROUND_FLOOR).divide(bound.numerator, bound.denominator)
-    verb, unit = ("costs", "$/h") if objective == "cost" else ("generates", "MW")
-    return f"no operating point {verb} less than {number:f} {unit}"
+    return "no operating point " + _CLAIMS.get(objective, "does better than {}").format(
+        f"{number:f}"
+    )
 
 
 def _formulate_again(network: Network, notes: Mapping[str, str]) -> tuple[Model, Merge | None]:
@@ -59,16 +81,32 @@ def _formulate_again(network: Network, notes: Mapping[str, str]) -> tuple[Model,
             merge_buses(network, float(notes["merge_below"])) if "merge_below" in notes else None
         )
         solved = merge.merged if merge else network
-        return formulate(solved, objective=notes["objective"], hierarchy=notes["hierarchy"]), merge
+        if "min_resistance" in notes:
+            solved = solved.with_minimum_resistance(float(notes["min_resistance"]))
+        entries = (entry.split(":") for entry in notes.get("plan", "").split())
+        plan = {int(row): float(mw) for row, mw in entries} or None
+        objective, hierarchy = notes["objective"], notes["hierarchy"]
+        return formulate(solved, objective=objective, plan=plan, hierarchy=hierarchy), merge
     except ValueError as error:
         complaint = f"{network.name} cannot be formulated as the certificate says: {error}"
         raise po.CertificateError(complaint) from None
 
 
-def _assumptions(model: Model, positions: Sequence[int]) -> Iterator[str]:
+def _assumptions(model: Model, plain: Model, positions: Sequence[int]) -> Iterator[str]:
     """The proof takes the constraints that are marked redundant as given."""
     constraints = model.problem.constraints
     used = {constraints[position] for position in positions}
+    cuts = {
+        cut
+        for bus, own in model.bus_constraints.items()
+        for cut in own[len(plain.bus_constraints[bus]) :]
+    }
+    if used & cuts:
+        yield (
+            f"It uses {len(used & cuts):,} cuts that follow from the limits on flows, angles and "
+            "voltages."
+        )
+        used -= cuts
     grid, idle = model.grid, 0
     generating = set(grid.generator_bus.tolist())
     for k, bus in enumerate(grid.buses):

@@ -22,7 +22,7 @@ from polyopt.relaxation.applicable import check_options
 from polyopt.relaxation.forms import least_order, order_of
 from polyopt.relaxation.options import Options
 from polyopt.relaxed import Relaxation
-from polyopt.solution.point import Point
+from polyopt.solution.point import Point, coordinates_of
 from polyopt.solution.result import Result
 
 
@@ -151,6 +151,7 @@ class Problem:
         term_sparsity: int = 0,
         newton: bool = False,
         reduce: bool = False,
+        cone: bool = False,
     ) -> Relaxation:
         """The moment relaxation of an order: by default the textbook one, with nothing added.
 
@@ -183,6 +184,9 @@ class Problem:
             Prune the basis by the Newton polytope: for real problems without constraints.
         reduce
             Rewrite monomials by equalities such as x**2 == x, x**2 == 1 and abs(z)**2 == 1.
+        cone
+            Keep only the 2x2 principal minors of the first-order moment matrix: the second-order
+            cone relaxation of a quadratic problem.
         """
         data = self._data
         options = Options(
@@ -197,6 +201,7 @@ class Problem:
             term_sparsity=term_sparsity,
             newton=newton,
             reduce=reduce,
+            cone=cone,
         )
         own = {
             k: check_order(value, max(1, order_of(data.constraints[k].parts, options.conjugates)))
@@ -316,6 +321,31 @@ class Problem:
         search = Search(self._data, goal)
         with search.surviving_interrupts():
             adapt(search, listed, strategy)
+        return search.result()
+
+    def polish(
+        self,
+        start: Mapping[Any, Any],
+        *,
+        time_limit: float | None = None,
+        scale: bool = True,
+        accept: Callable[[Point], bool] | None = None,
+    ) -> Result:
+        """Run the local solver alone from a point, and check where it ends. It proves no bound.
+
+        Examples
+        --------
+        >>> import polyopt as po
+        >>> x = po.real_variables("x")
+        >>> result = po.Problem(minimize=(x**2 - 1) ** 2).polish({"x": -0.8})
+        >>> print(result.status, result.points[0])
+        feasible {x: -1}
+        """
+        search = Search(self._data, Goal(time_limit=time_limit, scale=scale, accept=accept))
+        search.stopped = "No relaxation was solved."
+        coordinates = coordinates_of(self._data, start)
+        with search.surviving_interrupts():
+            search.polish(coordinates)
         return search.result()
 
     def __repr__(self) -> str:

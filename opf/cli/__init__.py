@@ -2,6 +2,9 @@
 
 import typer
 
+from opf.cli.batch import batch
+from opf.cli.check import check
+from opf.cli.info import info
 from opf.cli.solve import solve
 from opf.cli.verify import verify
 
@@ -19,7 +22,10 @@ def _overview() -> None:
 
 
 app.command()(solve)
+app.command()(info)
+app.command()(check)
 app.command()(verify)
+app.command()(batch)
 
 
 def main() -> None:

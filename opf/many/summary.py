@@ -14,7 +14,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from opf.output.files import write_atomically
-from opf.output.spreadsheets import _cell
+from opf.output.spreadsheets import text_cell
 
 FAILED, UNFINISHED = "failed", "unfinished"
 
@@ -45,7 +45,7 @@ def write_summary(rows: Iterable[Row], path: Path) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(field.name for field in fields(Row))
-    writer.writerows(map(_cell, astuple(row)) for row in rows)
+    writer.writerows(map(text_cell, astuple(row)) for row in rows)
     write_atomically({path: text.getvalue()})
 
 

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping, Sequence
 
 from opf.formulation import formulate
 from opf.merging import merge_buses
-from opf.methods.relaxations import adaptive, auto, moment, shor
+from opf.methods import penalties
+from opf.methods.relaxations import adaptive, auto, moment, shor, socp
 from opf.methods.run import Run
 from opf.methods.settings import Settings
 from opf.model import Model
 from opf.network import Network
 from opf.result import OpfResult
 
-METHODS = {"auto": auto, "shor": shor, "moment": moment, "adaptive": adaptive}
+METHODS = {
+    each.__name__: each
+    for each in (auto, socp, shor, moment, adaptive, penalties.penalty, penalties.laplacian)
+}
 
 
 def solve(
@@ -21,6 +26,7 @@ def solve(
     method: str = "auto",
     *,
     objective: str | None = None,
+    plan: Sequence[float] | Mapping[int, float] | None = None,
     hierarchy: str | None = None,
     order: int | None = None,
     gap: float = 1e-4,
@@ -28,10 +34,13 @@ def solve(
     solver: str = "auto",
     polish: bool = True,
     merge_below: float | None = None,
+    min_resistance: float | None = None,
     buses_per_round: int | None = None,
     mismatch_mva: float | None = None,
     objective_mismatch: float | None = None,
     covering_cliques: bool = False,
+    penalty: float | None = None,
+    delta: float | None = None,
 ) -> OpfResult:
     """Find an operating point, and a bound that no operating point can beat.
 
@@ -40,10 +49,12 @@ def solve(
     network
         A network, or a model made by `formulate`.
     method
-        "shor" is the first-order relaxation and "moment" that of `order`. "adaptive" raises the
-        order at the buses of largest mismatch. "auto" starts with "shor", polishes, and raises
-        the order where that promises to close the most gap for its cost.
-    objective, hierarchy
+        "socp" is the second-order cone relaxation, "shor" the first-order semidefinite one, and
+        "moment" that of `order`. "adaptive" raises the order at the buses of largest mismatch.
+        "auto" starts with "shor", polishes, and raises the order where that promises to close the
+        most gap for its cost. "penalty" and "laplacian" take their bound from "shor", and seek a
+        point by relaxations with another objective.
+    objective, plan, hierarchy
         As in `formulate`. A model has its own.
     order
         The order of "moment", by default 2. For "auto" and "adaptive", the highest to try: by
@@ -58,9 +69,16 @@ def solve(
         False skips the local solver, so a point is given only if the relaxation's own is feasible.
     merge_below
         Join the ends of lines with a smaller impedance, in pu, and solve that network instead.
+    min_resistance
+        Raise every smaller resistance to this, in pu, and solve that network instead.
     buses_per_round, mismatch_mva, objective_mismatch, covering_cliques
         Settings of "adaptive"; the thesis's are 2, 1, 5e-4 and True. With `mismatch_mva` it stops
-        on the mismatches, and not on the gap.
+        on the mismatches, and not on the gap. "penalty" and "laplacian" always do, by default at
+        1 MVA.
+    penalty
+        What "penalty" charges for each MVAr generated. By default, half the mean cost of a MW.
+    delta
+        How far above the bound, as a share of it, "laplacian" first allows the cost to go: 0.005.
 
     Examples
     --------
@@ -74,16 +92,21 @@ def solve(
         raise ValueError(f"unknown method {method!r}: choose from {', '.join(METHODS)}")
     if order is not None and order < 1:
         raise ValueError(f"the order must be at least 1, not {order}")
-    if method == "shor" and order not in (None, 1):
-        raise ValueError(f"the method shor has order 1: for order {order}, use the method moment")
+    if method in ("socp", "shor", "laplacian") and order not in (None, 1):
+        raise ValueError(
+            f"the method {method} has order 1: for order {order}, use the method moment"
+        )
     if time_limit is not None and not time_limit >= 0:
         raise ValueError(f"the time limit must be seconds, zero or more, not {time_limit}")
-    settings = Settings(buses_per_round, mismatch_mva, objective_mismatch, covering_cliques)
+    settings = Settings(
+        buses_per_round, mismatch_mva, objective_mismatch, covering_cliques, penalty, delta
+    )
     settings.check(method)
     merge = None
     if isinstance(network, Model):
-        if merge_below is not None:
-            raise ValueError("merge_below needs a network: a model's buses are already variables")
+        changes = {"merge_below": merge_below, "min_resistance": min_resistance, "plan": plan}
+        if given := [name for name, value in changes.items() if value is not None]:
+            raise ValueError(f"{given[0]} needs a network: a model is already formulated")
         model = network
         for asked, own in ((objective, model.objective_name), (hierarchy, model.hierarchy)):
             if asked not in (None, own):
@@ -92,10 +115,12 @@ def solve(
         if merge_below is not None:
             merge = merge_buses(network, merge_below)
             network = merge.merged
-        model = formulate(network, objective=objective or "cost", hierarchy=hierarchy or "complex")
+        if min_resistance is not None:
+            network = network.with_minimum_resistance(min_resistance)
+        objective = objective or ("cost" if plan is None else "plan")
+        model = formulate(network, objective=objective, plan=plan, hierarchy=hierarchy or "complex")
     _ = model.problem  # built here, to be timed as part of the formulation
     formulating = time.perf_counter() - started
-    run = Run(
-        model, method, order, gap, time_limit, solver, polish, settings, merge, started, formulating
-    )
+    limits = order, gap, time_limit, solver, polish
+    run = Run(model, method, *limits, settings, merge, min_resistance, started, formulating)
     return METHODS[method](run)

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import polyopt as po
+from opf.cuts import with_cuts
+from opf.methods.polishing import is_solved, polish, with_point, with_second_chance
 from opf.methods.run import Run
 from opf.model import Model
 from opf.result import OpfResult
 
 # Up to this many voltage variables, one dense moment matrix is quick, and tighter than cliques.
 DENSE_VARIABLES = 10
+# On larger networks, cuts take longer to build than they are likely to save.
+CUT_BRANCHES = 1000
 
 
 def relaxation_of(model: Model, order: int) -> po.Relaxation:
@@ -27,12 +32,22 @@ def relaxation_of(model: Model, order: int) -> po.Relaxation:
     )
 
 
+def socp(run: Run) -> OpfResult:
+    relaxation = run.model.problem.relax(cone=True, symmetry=True)
+    result = relaxation.solve(**run.options() | {"polish": False})
+    # Cones let angles disagree around every loop, so their own point is a poor start.
+    result = with_second_chance(run, result)
+    if run.polish and result.relaxation and is_solved(result) and not result.points:
+        result = with_point(run, result, polish(run, result.relaxation.approximate))
+    return run.finish(result)
+
+
 def shor(run: Run) -> OpfResult:
-    return run.finish(relaxation_of(run.model, 1).solve(**run.options()))
+    return _finish(run, relaxation_of(run.model, 1).solve(**run.options()))
 
 
 def moment(run: Run) -> OpfResult:
-    return run.finish(relaxation_of(run.model, run.order or 2).solve(**run.options()))
+    return _finish(run, relaxation_of(run.model, run.order or 2).solve(**run.options()))
 
 
 def raise_buses(run: Run, problem: po.Problem, **strategy: Any) -> po.Result:
@@ -63,9 +78,15 @@ def adaptive(run: Run) -> OpfResult:
         objective_mismatch=settings.objective_mismatch or 5e-4,
         covering=bool(settings.covering_cliques),
     )
-    return run.finish(result)
+    return _finish(run, result)
 
 
 def auto(run: Run) -> OpfResult:
+    if len(run.model.grid.branches) <= CUT_BRANCHES:
+        run = replace(run, model=with_cuts(run.model), cuts=True)
     # Without polish, the relaxation's own point must meet the equations.
-    return run.finish(raise_buses(run, run.model.problem, mismatch=None if run.polish else 1e-3))
+    return _finish(run, raise_buses(run, run.model.problem, mismatch=None if run.polish else 1e-3))
+
+
+def _finish(run: Run, result: po.Result) -> OpfResult:
+    return run.finish(with_second_chance(run, result))

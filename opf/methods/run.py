@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import polyopt as po
 from opf.certificates import notes_on
+from opf.grid import Reals
 from opf.merging import Merge
 from opf.methods.settings import Settings
 from opf.model import Model
 from opf.operating_point import OperatingPoint, cost, total_generation, violations
+from opf.prices import nodal_prices
 from opf.result import Approximate, OpfResult, Round, Seconds
 
 
@@ -27,20 +32,23 @@ class Run:
     polish: bool
     settings: Settings
     merge: Merge | None
+    min_resistance: float | None
     started: float
     formulating: float
+    cuts: bool = False
 
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
+    def share_of_time_left(self, share: float) -> float | None:
+        return None if self.time_limit is None else share * max(self.time_limit - self.elapsed, 0)
+
     def options(self) -> dict[str, Any]:
         """The options of a polyopt solve that starts now."""
         return {
             "gap": self.gap,
-            "time_limit": None
-            if self.time_limit is None
-            else max(self.time_limit - self.elapsed, 0),
+            "time_limit": self.share_of_time_left(1.0),
             "solver": self.solver,
             "polish": self.polish,
             "scale": False,  # per-unit quantities are scaled already
@@ -50,9 +58,18 @@ class Run:
     def _is_physical(self, point: po.Point) -> bool:
         return violations(self.model.grid, self.model.operating_point(point)).acceptable
 
-    def _value(self, point: po.Point, state: OperatingPoint) -> float:
+    def value(self, point: po.Point, state: OperatingPoint) -> float:
+        """The objective from the physical quantities, since an epigraph variable may be slack."""
+        if plan := self.model.plan:
+            return sum(float(state.generation[row].real - mw) ** 2 for row, mw in plan.items())
         measure = {"cost": cost, "loss": total_generation}.get(self.model.objective_name)
         return measure(self.model.grid, state) if measure else float(point[self.model.objective])
+
+    def mismatches(self, result: po.Result, powers: Iterable[po.Polynomial]) -> Reals:
+        """In MVA, how far each power in the relaxation is from its value at the nearest point."""
+        assert result.relaxation is not None
+        point, moments = result.relaxation.approximate, result.relaxation.moments
+        return self.model.network.base_mva * np.array([abs(point[s] - moments[s]) for s in powers])
 
     def approximate(self, result: po.Result) -> Approximate | None:
         """The last relaxation's own point: its value, and its largest injection mismatch."""
@@ -63,8 +80,8 @@ class Run:
         state = model.operating_point(point)
         if relaxation.status == "stalled" and not state.voltage.any():
             return None  # stopped before the first step
-        mismatch = max(abs(point[s] - relaxation.moments[s]) for s in model.injection.values())
-        return Approximate(self._value(point, state), mismatch * model.network.base_mva)
+        mismatch = float(self.mismatches(result, model.injection.values()).max())
+        return Approximate(self.value(point, state), mismatch)
 
     def _rounds(self, result: po.Result, approximate: Approximate | None) -> tuple[Round, ...]:
         # Only an adaptive solve measures its rounds; any other has just the one.
@@ -85,9 +102,11 @@ class Run:
             for each in result.history
         )
 
-    def _message(self, result: po.Result) -> str:
+    def _message(self, result: po.Result, remark: str | None) -> str:
         """polyopt's verdict in a network's terms, then its reasons for stopping."""
         relaxation = f"A relaxation of order {result.order}"
+        if self.method == "socp":
+            relaxation = "The cone relaxation"
         verdict = {
             "optimal": f"{relaxation} closes the gap.",
             "feasible": f"{relaxation} leaves a gap."
@@ -97,19 +116,22 @@ class Run:
             "infeasible": f"{relaxation} has no solution, so the network has none.",
             "unknown": "Nothing was proved.",
         }[result.status]
-        reasons = result.message.partition(". ")[2]
-        if self.method == "shor":
+        reasons = result.message.partition(". ")[2] if remark is None else remark
+        if self.method in ("socp", "shor"):
             reasons = reasons.replace("Try a higher order.", "Try the method auto.")
         note = self.merge.describe() if self.merge else ""
-        return " ".join(filter(None, [verdict, reasons, note]))
+        if self.min_resistance is not None:
+            note += f" Every resistance was first raised to at least {self.min_resistance:g} pu."
+        return " ".join(filter(None, [verdict, reasons, note.strip()]))
 
-    def finish(self, result: po.Result) -> OpfResult:
+    def finish(self, result: po.Result, remark: str | None = None) -> OpfResult:
+        """A `remark` takes the place of polyopt's reasons for stopping."""
         model = self.model
         state = value = None
         gap = math.inf
         if result.points:
             state = model.operating_point(result.points[0])
-            value = self._value(result.points[0], state)
+            value = self.value(result.points[0], state)
             gap = abs(value - result.bound) / abs(value) if value else result.gap
         approximate = self.approximate(result)
         total, spent = self.elapsed, result.seconds
@@ -124,11 +146,14 @@ class Run:
             gap=min(gap, result.gap) if result.status == "optimal" else gap,
             safe=result.safe,
             solver=result.solver,
-            message=self._message(result),
+            message=self._message(result, remark),
             merge=self.merge,
             certificate=result.certificate
-            and result.certificate.with_notes(notes_on(model, self.merge)),
+            and result.certificate.with_notes(
+                notes_on(model, self.merge, self.min_resistance, cuts=self.cuts)
+            ),
             point=state,
+            prices=nodal_prices(model, result),
             approximate=approximate,
             rounds=self._rounds(result, approximate),
             seconds=Seconds(

@@ -33,13 +33,13 @@ def write_csv(result: OpfResult, folder: Path) -> None:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(COLUMNS[name])
-        writer.writerows([_cell(row[key]) for key in COLUMNS[name]] for row in rows)
+        writer.writerows([text_cell(row[key]) for key in COLUMNS[name]] for row in rows)
         texts[folder / FILES[name]] = text.getvalue()
     folder.mkdir(exist_ok=True)
     write_atomically(texts)
 
 
-def _cell(value: Any) -> Any:
+def text_cell(value: Any) -> Any:
     if isinstance(value, bool):
         return int(value)
     if isinstance(value, list):

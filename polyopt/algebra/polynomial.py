@@ -177,6 +177,11 @@ class Polynomial(OutsideSympy):
                 found[letter] = value
         return found
 
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The variables that occur, in their order of creation."""
+        return tuple(map(variable, self.letters))
+
     def evaluate(self, values: Mapping[Letter, complex]) -> complex:
         total = 0j
         for monomial, coefficient in self.terms.items():

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyopt.conic.program import Array, ConicStatus, Floats, Integers
+from polyopt.hierarchy.climb import climb_real_form
 from polyopt.hierarchy.groups import Blame, Group
 from polyopt.hierarchy.search import Search
 from polyopt.relaxation.cliques import CliqueIndex
@@ -97,15 +98,14 @@ class _Adaptation:
             last = self._solve(step)
         if not last.searched and not search.is_optimal:
             search.look_for_points(last.outcome, thorough=False)
+        complex_count = sum(not x.is_real for x in search.working.data.variables)
+        if self.strategy.guide == "gain" and not last.matched and 0 < complex_count <= 10:
+            climb_real_form(search, self.strategy.max_order)
 
     def _solve(self, step: _Step) -> _Round:
         search, strategy = self.search, self.strategy
         before = search.gap
-        outcome = search.solve(
-            step.layout,
-            tolerance=min(max(search.goal.gap / 100, 1e-9), 1e-7),
-            stop_early=strategy.mismatch is None,
-        )
+        outcome = search.solve(step.layout, frugal=True, stop_early=strategy.mismatch is None)
         mismatch, largest, matched = np.zeros(len(self.groups)), None, False
         if _has_moments(outcome):
             mismatch, of_objective = self.blame.mismatches(outcome)
@@ -250,6 +250,7 @@ class _Adaptation:
             eliminate=True,
             saturate=strengthen,
             products=strengthen,
+            cuts=strengthen,
             normal=int(orders.max()) - 1 if strengthen else None,
         )
 

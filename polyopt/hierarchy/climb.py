@@ -74,6 +74,16 @@ def climb(search: Search, max_order: int | None) -> None:
         )
 
 
+def climb_real_form(search: Search, highest: int) -> None:
+    """The last resort of a small complex problem: its real form, while that is quick."""
+    ladder, stopped = _Ladder(_hierarchy(search, highest, conjugates=True)), search.stopped
+    while not search.is_over and _lay_out_next(search, ladder) and ladder.layout:
+        if ladder.seconds > min(_DEAR, search.seconds_left):
+            break
+        search.attempt(ladder.layout.options, ladder.layout)
+    search.stopped = stopped
+
+
 def _lay_out_next(search: Search, ladder: _Ladder) -> bool:
     try:
         if (options := next(ladder.rungs, None)) is None:

@@ -30,7 +30,7 @@ from polyopt.solution.point import Point
 from polyopt.solution.result import Result, Round, Seconds, Status
 from polyopt.solution.solved import SolvedRelaxation
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("polyopt")
 
 # With more variables than this, a local solve is no longer cheap beside a relaxation.
 _FEW_VARIABLES = 60
@@ -90,10 +90,13 @@ class Search:
         with self._timing("build"):
             return lay_out_working(self.working, options)
 
-    def solve(
-        self, layout: Layout, *, tolerance: float = 1e-9, stop_early: bool = False
-    ) -> Outcome:
-        """Solve a relaxation and take in its bound; `stop_early` as soon as that closes the gap."""
+    def solve(self, layout: Layout, *, frugal: bool = False, stop_early: bool = False) -> Outcome:
+        """Solve a relaxation and take in its bound; `stop_early` as soon as that closes the gap.
+
+        A `frugal` or large solve gets only the digits that the gap calls for.
+        """
+        frugal = frugal or len(self.working.data.variables) > 200
+        tolerance = min(max(self.goal.gap / 100, 1e-9), 1e-7) if frugal else 1e-9
         deadline = self.deadline
         if not self.points.found and self.goal.polish:
             deadline -= 0.2 * self.seconds_left if deadline < math.inf else 0  # time for a point
@@ -121,11 +124,14 @@ class Search:
         """Solve a relaxation and look for points; again in a better frame, if they show one."""
         outcome = self.solve(layout or self.lay_out(options))
         self.look_for_points(outcome)
+        if self.goal.scale:
+            outcome = self._despite_loose_bounds(outcome)
         while self.seconds_left > 0 and (better := self._better_frame()):
             before = self.working, self.points, self.last
             self._move_to(better)
             again = self.solve(self.lay_out(options))
             self.look_for_points(again)
+            again = self._despite_loose_bounds(again)
             if outcome.safe and again.bound < outcome.bound and not self.is_optimal:
                 # The minimizer that suggested this frame was a poor guide to the problem.
                 found, (self.working, self.points, self.last) = self.points.found, before
@@ -135,6 +141,18 @@ class Search:
                 outcome = again
         self.record(outcome)
         return outcome
+
+    def _despite_loose_bounds(self, outcome: Outcome) -> Outcome:
+        """Bounds far beyond the frame can make a safe bound useless: then treat them as absent."""
+        loose = outcome.assembly.program.limits.max(initial=0) > 1e8
+        if self.is_optimal or not (outcome.safe and loose and self.points.found):
+            return outcome
+        trusting = outcome.without_limits()
+        if abs(self.points.best_value - trusting.bound) > self._allowance():
+            return outcome
+        self._proofs.append(trusting)
+        self.look_for_points(trusting)
+        return trusting
 
     def look_for_points(self, outcome: Outcome, *, thorough: bool = True) -> None:
         """Find a best point; if `thorough`, every best point."""
@@ -166,6 +184,11 @@ class Search:
         if self._interrupted or self.seconds_left + grace <= 0:
             return None
         return self.points.try_from(start, self.deadline + grace)
+
+    def polish(self, start: Complexes) -> None:
+        """Look for a point from a start in the user's coordinates."""
+        with self._timing("polish"):
+            self.try_from(self.working.from_user(start))
 
     def _random_point(self) -> Complexes:
         variables = self.working.data.variables
@@ -366,9 +389,9 @@ class Search:
         message = [sentences[status][0].upper() + sentences[status][1:]]
         bounded = all(radius < math.inf for radius in self.working.radii.values())
         if proof and not proof.safe:
+            why = "too loosely bounded" if bounded else "not known to be bounded"
             message.append(
-                "The variables are not known to be bounded, "
-                "so this holds only to the solver's tolerance."
+                f"The variables are {why}, so this holds only to the solver's tolerance."
             )
         if status not in (Status.OPTIMAL, Status.INFEASIBLE):
             if self._interrupted:

@@ -144,13 +144,10 @@ def frame_around(
     for x in natural.keys() - telling:
         top = max(axes[x])
         natural[x] = (height / axes[x][top]) ** (1 / top) or frame.scale(x)
-    if not height and len(data.objective.terms) < 300:
-        # Only cross terms can tell, as at the saddle of x^4 + y^4 - 4xy.
-        offset = {x: value for x, value in point.items() if abs(value) > 1e-6 * frame.scale(x)}
-        terms = Frame(offset).rewrite(data.objective).terms
-        curved = Polynomial({m: c for m, c in terms.items() if len(m) > 1})
-        scales = {x: frame.scale(x) for x in point}
-        natural |= _balanced_lengths([curved], list(natural), scales)
+    if not height:
+        # At this scale the point is the origin, so only the objective's own balance can tell.
+        varying = Polynomial({m: c for m, c in data.objective.terms.items() if m})
+        natural |= _balanced_lengths([varying], list(natural), {x: frame.scale(x) for x in point})
 
     centers, lengths = dict(frame.centers), {x: frame.scale(x) for x in data.variables}
     for x, value in point.items():

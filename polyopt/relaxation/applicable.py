@@ -22,6 +22,10 @@ def check_options(data: ProblemData, options: Options) -> None:
                 f"a {options.enclose} needs bounded variables, and no bound on {loose[0]} was found"
             )
     highest = max([options.order, *options.orders.values()])
+    if options.cone and highest > 1:
+        raise ValueError(
+            f"the cone relaxation is for quadratic problems at order 1, not for order {highest}"
+        )
     if options.normal is not None and options.normal not in range(1, highest):
         raise ValueError(
             f"normal blocks need a degree from 1 to one less than the order, {highest}, "

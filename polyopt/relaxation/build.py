@@ -18,6 +18,7 @@ from polyopt.relaxation import bases
 from polyopt.relaxation.cliques import CliqueIndex, Placement, Variables, plan_cliques
 from polyopt.relaxation.layout import UNIT, Basis, Block, Equation, Layout
 from polyopt.relaxation.options import Clique, Options
+from polyopt.relaxation.size import refuse_long_elimination
 from polyopt.relaxation.term_sparsity import split_by_terms
 
 
@@ -124,6 +125,7 @@ class _Builder:
     def blocks(self) -> list[Block]:
         for clique, positions in self._eliminated.items():
             equalities = [p for position in positions for p in self._spanned(position)]
+            refuse_long_elimination(len(self.full_basis(clique.variables, clique.order)))
             for degree in range(1, clique.order + 1):
                 self._bases[clique.variables, degree] = bases.without_kernel(
                     self.full_basis(clique.variables, degree), equalities, self.reduction
@@ -133,8 +135,8 @@ class _Builder:
             basis = self.basis(clique.variables, clique.order)
             if self.options.newton:
                 basis = bases.within_newton_polytope(basis, self.data.objective)
-            if self.options.cone and len(basis) == 3:
-                blocks += [Block(UNIT, pair) for pair in self._cone_pairs(basis)]
+            if self.options.cone:
+                blocks += [Block(UNIT, pair) for pair in itertools.combinations(basis, 2)]
                 continue
             moment_block = Block(UNIT, basis)
             blocks += [moment_block, *self._normal_blocks(clique)]
@@ -163,10 +165,6 @@ class _Builder:
                     pair = first.constraint, second.constraint
                     blocks[*pair, basis] = Block(((g * h,),), basis, pair[0], partner=pair[1])
         return list(blocks.values())
-
-    def _cone_pairs(self, basis: Basis) -> list[Basis]:
-        _, first, second = basis
-        return [(first, second), (ONE, first), (ONE, second)]
 
     def _localizing_blocks(self, placement: Placement) -> list[Block]:
         form, variables, degree = placement.form, placement.variables, placement.degree

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
@@ -63,6 +64,22 @@ def maximal_cliques(
         cliques[parent].add(node)
         home[node] = parent
     return [tuple(sorted(clique)) for clique in cliques]
+
+
+def breadth_first(edges: list[tuple[Node, ...]]) -> list[tuple[Node, ...]]:
+    """The edges in an order where each, but the first of a component, meets an earlier one."""
+    incident = defaultdict(list)
+    for edge in edges:
+        for node in edge:
+            incident[node].append(edge)
+    ordered: dict[tuple[Node, ...], None] = {}
+    for root in list(incident):
+        queue = [root]
+        for node in queue:
+            for edge in incident.pop(node, ()):
+                ordered[edge] = None
+                queue += edge
+    return list(ordered)
 
 
 def merge_cliques(cliques: list[tuple[Node, ...]]) -> list[tuple[Node, ...]]:

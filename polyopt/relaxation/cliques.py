@@ -12,9 +12,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from polyopt.algebra.constraint import Inequality
 from polyopt.algebra.monomial import Letter, Monomial, half_degree, variables_of
 from polyopt.model.data import ProblemData
-from polyopt.relaxation.chordal import maximal_cliques, merge_cliques
+from polyopt.relaxation.chordal import breadth_first, maximal_cliques, merge_cliques
 from polyopt.relaxation.forms import Form, forms_of, order_of
 from polyopt.relaxation.options import Clique, Options
 
@@ -118,7 +119,7 @@ def _with_twins(groups: list[Variables], data: ProblemData) -> list[Variables]:
 
 def _members(lifted: Variables, groups: list[Variables], options: Options) -> list[Variables]:
     if options.cone:
-        pairs = [group for group in groups if len(group) == 2]
+        pairs = breadth_first([group for group in groups if len(group) == 2])
         paired = {x for pair in pairs for x in pair}
         return pairs + [(x,) for x in lifted if x not in paired]
     if not options.sparse:
@@ -137,11 +138,17 @@ def _free_placements(
     if not higher:
         return []
     index = CliqueIndex(clique.variables for clique in higher)
+    everywhere = CliqueIndex(clique.variables for clique in cliques if options.cuts)
     placements = []
     for position, constraint in enumerate(data.constraints):
         if not (options.saturate or constraint.is_redundant):
             continue
         variables = tuple(x for x in constraint.letters if x not in unlifted)
+        is_cut = options.cuts and constraint.is_redundant and isinstance(constraint, Inequality)
+        if is_cut and order_of(constraint.parts, options.conjugates) == 1:
+            if everywhere.covering(variables):
+                placements.append(Placement(position, Form((constraint.parts,), 1), (), 0))
+            continue
         for clique in map(higher.__getitem__, index.covering(variables)):
             if order_of(constraint.parts, options.conjugates) <= clique.order:
                 for form in forms_of(constraint, clique.order, options.conjugates, options.lift):

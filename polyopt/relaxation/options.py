@@ -21,7 +21,7 @@ class Clique:
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `Problem.relax`, which documents them, and four for the hierarchies.
+    """The options of `Problem.relax`, which documents them, and five for the hierarchies.
 
     Attributes
     ----------
@@ -35,6 +35,9 @@ class Options:
     products
         Add products of two inequalities that a clique holds, where one has at most three terms.
         They need no new moments either.
+    cuts
+        Impose each redundant quadratic inequality as it is, wherever a clique holds it, and never
+        localize it.
     lift
         Treat unlifted variables like the others.
     """
@@ -55,6 +58,7 @@ class Options:
     raised: tuple[Clique, ...] = ()
     saturate: bool = False
     products: bool = False
+    cuts: bool = False
     lift: bool = False
 
     def describe(self) -> str:

@@ -13,6 +13,7 @@ from polyopt.relaxation.layout import UNIT, Layout
 from polyopt.relaxation.options import Clique
 
 LONGEST_BASIS = 20_000
+LONGEST_TO_ELIMINATE = 3_000
 HIGHEST_ORDER = 500
 MOST_ENTRIES_TO_SPLIT = 50_000_000
 _WAY_OUT = "Try a lower order, or the options sparse, symmetry or term_sparsity of relax()"
@@ -38,6 +39,14 @@ def refuse_long_basis(length: int, letters: int, degree: int) -> None:
         raise TooLargeError(
             f"the relaxation is too large: order {degree} in {letters} variables needs a moment "
             f"matrix of {length:,} rows, and the limit is {LONGEST_BASIS:,}. {_WAY_OUT}"
+        )
+
+
+def refuse_long_elimination(length: int) -> None:
+    if length > LONGEST_TO_ELIMINATE:
+        raise TooLargeError(
+            f"the relaxation is too large: equalities would be eliminated from a basis of "
+            f"{length:,} monomials, and the limit is {LONGEST_TO_ELIMINATE:,}. Try a lower order"
         )
 
 

@@ -54,6 +54,13 @@ class Outcome:
             return 1.0
         return max(self.solve_seconds / estimate_size(self.layout).seconds, 1.0)
 
+    def without_limits(self) -> Outcome:
+        """Judge the solution again as if no variable were bounded, which makes it not safe."""
+        program = self.assembly.program
+        limitless = replace(program, limits=np.full(len(program.limits), np.inf))
+        _, bound, safe = _judged(replace(self.assembly, program=limitless), self.solution)
+        return replace(self, bound=bound, safe=safe)
+
     @cached_property
     def functional(self) -> Functional:
         assembly, layout = self.assembly, self.layout

@@ -92,6 +92,20 @@ class Point(Mapping[str, Any]):
         return f"{{{', '.join(shown)}}}"
 
 
+def coordinates_of(data: ProblemData, point: Mapping[Any, Any]) -> Complexes:
+    """The inverse of `Point`, for values keyed by variables, their names or SymPy symbols."""
+    values = {str(key): complex(point[key]) for key in point}
+    for x, alias in data.aliases.items():
+        if x.name in values:
+            real, imag = alias.letters
+            values |= {real.name: values[x.name].real, imag.name: values[x.name].imag}
+    reported = set(data.reported)
+    values = {x.name: 0j for x in data.variables if x not in reported} | values  # slacks
+    if missing := [x.name for x in data.reported if x.name not in values]:
+        raise ValueError(f"the point gives no value to {', '.join(missing[:5])}")
+    return np.array([values[x.name] for x in data.variables], complex)
+
+
 def _evaluate(polynomial: Polynomial, values: Mapping[Letter, complex]) -> complex:
     """In floating point, unless exact coefficients cancel so far that few digits would be left."""
     value, terms = polynomial.evaluate(values), polynomial.terms

@@ -172,7 +172,7 @@ class _Path:
         Conjugate gradients, preconditioned by the factored Schur complement, work on the true
         dual residual: it is what the corrected bound pays for.
         """
-        cone, solve = self.cone, self.schur.factor.solve
+        cone, solve = self.cone, self.schur.solve
         dual = target - scaled_residual
         change = solve(cone.transpose @ cone.unscale_dual(dual) - dual_residual)
         dual -= cone.scale_primal(cone.matrix @ change)

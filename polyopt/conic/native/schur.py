@@ -24,7 +24,10 @@ class SchurComplement:
     def __init__(self, cone: Cone) -> None:
         self._cone = cone
         program = cone.program
-        entry, unknown = program.matrix.tocoo().coords
+        self._long = _long_rows(cone)
+        self._long_data = cone.scalar_rows[self._long].toarray()
+        coords = program.matrix.tocoo().coords
+        entry, unknown = (x[~np.isin(coords[0], cone.scalar_entries[self._long])] for x in coords)
         incidence = sparse.csr_array(
             (np.ones(len(entry), bool), (program.positions[0][entry], unknown)),
             shape=(len(program.sizes), len(program.cost)),
@@ -33,8 +36,10 @@ class SchurComplement:
 
         pairs = _Pairs(self.factor)
         scalars = cone.scalar_rows.tocoo()
-        for p, _, weight in pairs.within(scalars.coords[0], scalars.coords[1], scalars.data):
-            pairs.record(scalars.coords[0][p], weight)
+        short = ~np.isin(scalars.coords[0], self._long)
+        rows, columns = (x[short] for x in scalars.coords)
+        for p, _, weight in pairs.within(rows, columns, scalars.data[short]):
+            pairs.record(rows[p], weight)
         offset = cone.scalar_rows.shape[0]
 
         data_count = np.diff(program.matrix.indptr[program.starts]).astype(float)
@@ -64,6 +69,31 @@ class SchurComplement:
         for stack, block in self._large:
             block.add(stack.adjoint[block.member] @ stack.scaling[block.member], values)
         self.factor.update(values)
+        if len(self._long):
+            self._solved_long = np.array([self.factor.solve(row) for row in self._long_data])
+            self._capacitance = self._long_data @ self._solved_long.T
+            self._capacitance += np.diag(1 / weights[self._long])
+
+    def solve(self, right_side: Floats) -> Floats:
+        """Apply the inverse of H, with Woodbury's identity for the rows kept out of the factor."""
+        solution = self.factor.solve(right_side)
+        if len(self._long):
+            shares = np.linalg.solve(self._capacitance, self._long_data @ solution)
+            solution = solution - shares @ self._solved_long
+        return solution
+
+
+def _long_rows(cone: Cone) -> Integers:
+    """A few scalar inequalities, such as a budget, that would fill in an otherwise sparse H."""
+    program = cone.program
+    count = len(program.cost)
+    lengths = np.diff(cone.scalar_rows.indptr)[: len(cone.scalar_entries)]
+    long = np.flatnonzero(lengths > 500)
+    if not 0 < len(long) <= 10:
+        return long[:0]
+    uses = np.bincount(program.matrix.indices, minlength=count)
+    own = np.bincount(cone.scalar_rows[long].indices, minlength=count)
+    return long if (uses > own).all() else long[:0]  # the rest of H must be definite
 
 
 class _Pairs:
