@@ -42,7 +42,7 @@ class Attribution:
         """For each bus, the derivatives by active and reactive demand. NaN where it is unclear."""
         slopes = np.zeros((len(self._injections), 2), complex)
         terms = {m: c for m, c in polynomial.terms.items() if self._buses(m)}
-        linked = defaultdict(set)
+        linked: dict[int, set[int]] = defaultdict(set)
         for monomial in terms:
             for k in (buses := self._buses(monomial)):
                 linked[k] |= buses

@@ -64,7 +64,7 @@ def _multipliers(model: Model, result: po.Result) -> dict[po.Constraint, complex
     if any(constraint not in result.multipliers for constraint in model.problem.constraints):
         raise ValueError("the result is not of this model's problem")
     found = (result.multipliers[constraint] for constraint in model.problem.constraints)
-    multipliers = {}
+    multipliers: dict[po.Constraint, complex] = {}
     for group in (*model.bus_constraints.values(), model.added_constraints):
         for constraint in group:
             factors: list[complex] = [1]
@@ -113,7 +113,7 @@ def _users_own(
     if not weighted:
         return None
     attribution = Attribution(model, point)
-    return np.real(sum(weight * attribution.slopes(part) for weight, part in weighted))
+    return np.asarray(sum(weight * attribution.slopes(part) for weight, part in weighted)).real
 
 
 def _weights(constraint: po.Constraint, point: po.Point) -> Phasors:

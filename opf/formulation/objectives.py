@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral, Real
 
-import numpy as np
-
 import polyopt as po
 from opf.errors import CaseError
 from opf.formulation.limits import between
@@ -119,7 +117,8 @@ def _piecewise(cost: PiecewiseLinearCost, output: Output) -> Clause:
     )
     points = [(x, float(cost(base * x))) for x in (first, *kinks, last)]
     hull = _lower_hull(points)
-    excess = max(y - np.interp(x, *zip(*hull, strict=True)) for x, y in points)
+    below = PiecewiseLinearCost(hull)
+    excess = max(y - below(x) for x, y in points)
     limited = math.isfinite(high - low)
     # Without limits even a slight bend would part the curve from its hull, far enough out.
     allowed = (_NEARLY_CONVEX if limited else 1e-14) * max(abs(y) for _, y in cost.points)
@@ -175,7 +174,7 @@ def _lines(points: Points, x: po.Polynomial) -> list[po.Polynomial]:
 def _lower_hull(points: Points) -> Points:
     hull: Points = []
     for point in points:
-        while len(hull) > 1 and np.diff(_slopes([*hull[-2:], point])) <= 0:
+        while len(hull) > 1 and _slopes(hull[-2:]) >= _slopes([hull[-1], point]):
             hull.pop()
         hull.append(point)
     return hull

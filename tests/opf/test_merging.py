@@ -174,3 +174,20 @@ def test_the_command_says_that_it_solved_the_merged_network(tmp_path):
     assert document["merged"] == {"below_pu": 0.1, "buses": 4}
     assert imbalance(opf.load("wb5"), document) <= 1e-3
     assert CliRunner().invoke(app, ["solve", "wb5", "--merge-below", "-1"]).exit_code == 2
+
+
+def test_an_inner_branch_leaves_its_shunts_and_takes_the_source():
+    jumper = Branch(1, 2, r=0, x=1e-5, b=0.2, shunt_from=0.03, shunt_to=0.01 - 0.05j)
+    buses = [Bus(1, vmin=1, vmax=1), Bus(2, pd=10)]
+    network = Network(buses, [Generator(1)], [jumper], notes=["A note."], source={"bus": []})
+    result = opf.solve(network, objective="loss", merge_below=1e-3)
+    assert (result.network.source, result.network.notes) == (None, ("A note.",))
+    assert result.point.generation == approx([14 - 15j])
+    assert result.unmerged.flow_from == approx([14 - 15j])
+    assert result.unmerged.flow_to == approx([-10])
+
+
+def test_references_at_different_angles_cannot_be_merged():
+    buses = [Bus(1, reference=True), Bus(2, reference=True, va_deg=1)]
+    with pytest.raises(opf.CaseError, match="references at different angles"):
+        merge_buses(Network(buses, [], [Branch(1, 2, r=0, x=1e-5)]), 1e-3)

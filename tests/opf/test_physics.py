@@ -1,11 +1,13 @@
 """The grid's arrays and the physical check, against circuits that can be solved on paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import opf
-from opf import Branch, Bus, CaseError, Generator, Network
+from opf import Branch, Bus, CapabilityCurve, CaseError, Generator, Network
 from opf.grid import Grid
 from opf.operating_point import (
     branch_flows,
@@ -60,6 +62,10 @@ def test_the_admittance_matrix_agrees_with_the_circuits() -> None:
         Branch(*pair, *random.normal(size=3), tap=random.uniform(0.9, 1.1), shift_deg=7 * pair[0])
         for pair in ends
     ]
+    for k, (near, far) in enumerate(random.normal(size=(3, 2)) + 1j * random.normal(size=(3, 2))):
+        branches[k] = replace(
+            branches[k], tap_to=1.2, shift_to_deg=-20, shunt_from=near, shunt_to=far
+        )
     buses = [Bus(id, *random.normal(size=4), vmin=0, vmax=9) for id in range(4)]
     grid = Grid.of(Network(buses, [Generator(id, pmin=-np.inf) for id in range(4)], branches))
     voltage = random.normal(size=4) + 1j * random.normal(size=4)
@@ -90,6 +96,33 @@ def test_each_island_is_turned_on_its_own() -> None:
         ("with_generator", 1, {"qmin": 3}, "reactive_power", 3, "generators[1]"),
         ("with_branch", 1, {"rate_mva": 95}, "flow", 5, "branches[1]"),
         ("with_branch", 1, {"rate_mva": 95, "from_bus": 2, "to_bus": 1}, "flow", 5, "branches[1]"),
+        (
+            "with_branch",
+            1,
+            {"rate_mw": 95, "from_bus": 2, "to_bus": 1},
+            "active_flow",
+            5,
+            "branches[1]",
+        ),
+        ("with_branch", 1, {"current_max": 0.75}, "current", 0.25, "branches[1]"),
+        (
+            "with_branch",
+            1,
+            {"voltage_difference_max": 0.06},
+            "voltage_difference",
+            0.04,
+            "branches[1]",
+        ),
+        ("with_bus", 2, {"reference": True, "va_deg": 3}, "reference_angle", 3, "bus 2"),
+        ("with_generator", 1, {"q_per_p": 0.2}, "coupling", 20, "generators[1]"),
+        (
+            "with_generator",
+            1,
+            {"capability": CapabilityCurve(0, 50, -9, 9, -2, 9)},
+            "coupling",
+            5,
+            "generators[1]",
+        ),
         ("with_branch", 1, {"angle_min_deg": 2}, "angle", 2, "branches[1]"),
     ],
 )
