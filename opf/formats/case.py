@@ -57,9 +57,9 @@ class Table:
     def convert(self, convert: Callable[[list[float]], _Item]) -> list[_Item]:
         """What each row means."""
         items = []
-        for index, row in enumerate(self.cells.tolist()):
+        for index, row in enumerate(self.cells):
             try:
-                items.append(convert(row))
+                items.append(convert(row.tolist()))
             except CaseError as error:
                 raise self.error(index, str(error)) from None
         return items
@@ -150,8 +150,9 @@ def _table(fields: Struct, name: str) -> Table:
     if not isinstance(matrix, Matrix):
         raise error_at(field.line, f"{name} must hold numbers")
     height, width = matrix.cells.shape
-    if height > limits.MAX_ROWS:
-        raise error_at(field.line, f"{name} is over the limit of {limits.MAX_ROWS:,} rows")
+    if max(height, width) > limits.MAX_ROWS:
+        problem = f"{name} is over the limit of {limits.MAX_ROWS:,} rows or columns"
+        raise error_at(field.line, problem)
     if width < least:
         raise error_at(field.line, f"{name} needs {least} columns and has {width}")
     return Table(name, matrix.cells, matrix.lines, field.line)

@@ -3,7 +3,7 @@
 # The largest public cases, of about 80,000 buses, take 27 MB, 400,000 lines and 4 million numbers.
 MAX_BYTES = 100_000_000  # Of a file, and of a .mat file's contents once decompressed.
 MAX_LINES = 2_000_000
-MAX_ROWS = 1_000_000  # Of one table.
+MAX_ROWS = 1_000_000  # Of one table, and its columns too.
 MAX_CELLS = 30_000_000  # Numbers written out, and again numbers made by all statements together.
 
 MAX_TOKENS = 1_000_000  # Words and symbols outside rows of plain numbers.
