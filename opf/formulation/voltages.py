@@ -31,7 +31,7 @@ class Voltages:
             return voltage
         voltage = 1.0 * po.complex_variables(f"v{label}")
         lowest = bus.vmin**2 if bus.vmin else -math.inf
-        self.constraints[k] += between(lowest, _squared(voltage), bus.vmax**2)
+        self.constraints[k] += between(lowest, voltage * voltage.conj(), bus.vmax**2)
         return voltage
 
     def add_branches(self) -> tuple[list[po.Polynomial], list[po.Polynomial]]:
