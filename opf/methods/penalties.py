@@ -91,9 +91,9 @@ def laplacian(run: Run) -> OpfResult:
             )
             laplacian_form = sum(w * s for w, s in zip(weights.tolist(), stretches, strict=True))
             changed = replace(capped, objective=po.Polynomial() + laplacian_form)
-            options = {"polish": False, "time_limit": run.share_of_time_left(0.9)}
+            options = run.options(polish=False, time_limit=run.share_of_time_left(0.9))
             with _not_bounds():
-                result = relaxation_of(changed, 1).solve(**run.options() | options)
+                result = relaxation_of(changed, 1).solve(**options)
             if not is_solved(result):
                 break
             on_lines, largest = _mismatches(run, result)
@@ -111,7 +111,7 @@ def laplacian(run: Run) -> OpfResult:
 
 
 def _start(run: Run) -> _Trials:
-    plain = relaxation_of(run.model, 1).solve(**run.options() | {"polish": False})
+    plain = relaxation_of(run.model, 1).solve(**run.options(polish=False))
     if is_solved(plain):
         plain = _with_mismatch(
             plain, float(run.mismatches(plain, run.model.injection.values()).max())

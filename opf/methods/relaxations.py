@@ -34,7 +34,7 @@ def relaxation_of(model: Model, order: int) -> po.Relaxation:
 
 def socp(run: Run) -> OpfResult:
     relaxation = run.model.problem.relax(cone=True, symmetry=True)
-    result = relaxation.solve(**run.options() | {"polish": False})
+    result = relaxation.solve(**run.options(polish=False))
     # Cones let angles disagree around every loop, so their own point is a poor start.
     result = with_second_chance(run, result)
     if run.polish and result.relaxation and is_solved(result) and not result.points:
@@ -59,7 +59,7 @@ def raise_buses(run: Run, problem: po.Problem, **strategy: Any) -> po.Result:
         groups,
         measures={bus: model.network.base_mva * s for bus, s in model.injection.items()},
         max_order=run.order and max(run.order, problem.least_order),
-        **run.options() | strategy,
+        **run.options(**strategy),
     )
 
 

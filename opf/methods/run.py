@@ -44,7 +44,7 @@ class Run:
     def share_of_time_left(self, share: float) -> float | None:
         return None if self.time_limit is None else share * max(self.time_limit - self.elapsed, 0)
 
-    def options(self) -> dict[str, Any]:
+    def options(self, **changes: Any) -> dict[str, Any]:
         """The options of a polyopt solve that starts now."""
         return {
             "gap": self.gap,
@@ -53,6 +53,7 @@ class Run:
             "polish": self.polish,
             "scale": False,  # per-unit quantities are scaled already
             "accept": self._is_physical,
+            **changes,
         }
 
     def _is_physical(self, point: po.Point) -> bool:
