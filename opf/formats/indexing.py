@@ -65,6 +65,9 @@ def assign(
         raise CaseError(problem)
     if 0 in shape:
         return matrix
+    if matrix.cells.dtype == bool and value.cells.dtype != bool and matrix.cells.size:
+        # It would stay a mask and turn the numbers into 1, which is seldom what is meant.
+        raise CaseError("a mask can be given only true or false, not numbers")
     matrix = _with_room(matrix, int(rows.max()) + 1, int(columns.max()) + 1, value, budget, line)
     matrix.cells[place] = value.cells.reshape(shape, order="F") if fits else value.cells
     matrix.lines[rows, 1] = line

@@ -6,6 +6,6 @@ MAX_LINES = 2_000_000
 MAX_ROWS = 1_000_000  # Of one table, and its columns too.
 MAX_CELLS = 30_000_000  # Numbers written out, and again numbers made by all statements together.
 
-MAX_TOKENS = 1_000_000  # Words and symbols outside rows of plain numbers.
+MAX_TOKENS = 500_000  # Words and symbols outside rows of plain numbers.
 MAX_STEPS = 1_000_000  # Operations carried out, counting each pass of a loop.
 MAX_DEPTH = 32  # Of brackets, blocks and structs inside one another.

@@ -80,7 +80,10 @@ class _Machine:
     def loop(self, statement: syntax.For) -> None:
         values = self.matrix(statement.values).cells
         self.budget.allocate(*values.shape)
-        for column in values.T.copy() if values.size else ():
+        if not values.size:
+            self.store((statement.variable,), Matrix.of(values))
+            return
+        for column in values.T.copy():
             if self.returned:
                 return
             self.store((statement.variable,), Matrix.of(column[:, None], statement.line))

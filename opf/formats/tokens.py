@@ -2,8 +2,12 @@
 
 import re
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from opf.formats import limits
 from opf.formats.source import error_at
@@ -50,10 +54,13 @@ _BLOCK_COMMENT_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE
 _PLAIN_ROW = re.compile(
     r"""
     ( [-+0-9.eE \t,IinfNa]{0,100000}+ )
-    (?: [; \t]*+ (?: %(?!\{) .*+ )? (\n) | ;[; \t]*+ | (?=\]) )
+    (?: [; \t]*+ (?: %(?!\{) .*+ )? \n | ;[; \t]*+ | (?=\]) )
     """,
     re.VERBOSE,
 )
+# Lines of one such row each, without commas or comments, which NumPy can read together. They are
+# few, so that little is lost if one of them proves to hold an expression.
+_TIDY_LINES = re.compile(r"(?:[ \t]*+[0-9][-+0-9.eE \tInf]{0,2000}+;?[ \t]*+\n){4,128}+")
 _STRAY_COMMA = re.compile(r"(?:^|,)[ \t]*+,")
 
 
@@ -104,26 +111,42 @@ def _end_of_block_comment(text: str, start: int, line: int) -> int:
 def _plain_rows(text: str, position: int, line: int, room: int) -> tuple[PlainRows, int, int]:
     """Read rows for as long as they are plain numbers, and give the position and line reached.
 
-    Nearly all of a large case is such rows, and `str.split` is many times faster than a token
-    for each cell. A row with anything unusual is left to the parser.
+    Nearly all of a large case is such rows, and reading them in bulk is many times faster than
+    a token for each cell. A row with anything unusual is left to the parser.
     """
     rows = PlainRows()
-    while (match := _PLAIN_ROW.match(text, position)) and match.end() > position:
-        row = match[1]
-        if "," in row and _STRAY_COMMA.search(row):
-            break
-        try:
-            cells = list(map(float, row.replace(",", " ").split()))
-        except ValueError:
-            break
-        if cells:
-            rows.cells.fromlist(cells)
-            rows.widths.append(len(cells))
-            rows.lines.append(line)
-            if len(rows.cells) > room:
-                raise error_at(line, f"the file is over the limit of {limits.MAX_CELLS:,} numbers")
-            if len(rows.lines) > limits.MAX_ROWS:
-                raise error_at(line, f"the table is over the limit of {limits.MAX_ROWS:,} rows")
-        position = match.end()
-        line += match[2] is not None
-    return rows, position, line
+    while True:
+        if tidy := _tidy_lines(text, position):
+            table, position = tidy
+            rows.cells.frombytes(table.tobytes())
+            rows.widths.extend([table.shape[1]] * len(table))
+            rows.lines.extend(range(line, line + len(table)))
+            line += len(table)
+        elif plain := _plain_row(text, position):
+            cells, position = plain
+            if cells:
+                rows.cells.fromlist(cells)
+                rows.widths.append(len(cells))
+                rows.lines.append(line)
+            line += text[position - 1] == "\n"
+        else:
+            return rows, position, line
+        if len(rows.cells) > room:
+            raise error_at(line, f"the file is over the limit of {limits.MAX_CELLS:,} numbers")
+        if len(rows.lines) > limits.MAX_ROWS:
+            raise error_at(line, f"the table is over the limit of {limits.MAX_ROWS:,} rows")
+
+
+def _tidy_lines(text: str, position: int) -> tuple[NDArray[np.float64], int] | None:
+    if match := _TIDY_LINES.match(text, position):
+        with suppress(ValueError):
+            return np.loadtxt(match[0].replace(";", "").splitlines(), ndmin=2), match.end()
+    return None
+
+
+def _plain_row(text: str, position: int) -> tuple[list[float], int] | None:
+    match = _PLAIN_ROW.match(text, position)
+    if match and match[0] and not ("," in match[1] and _STRAY_COMMA.search(match[1])):
+        with suppress(ValueError):
+            return list(map(float, match[1].replace(",", " ").split())), match.end()
+    return None
