@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 import polyopt as po
 from opf.grid import Grid, Phasors
@@ -78,6 +82,8 @@ class Model:
         "cost" in $/h, "loss" in MW, "plan" in MW^2, or "custom".
     plan
         With the objective "plan", MW by generator index. Otherwise None.
+    anchored
+        The reference angles are constraints, because something that the user added needs them.
     bus_constraints, supplies
         By bus id: the constraints whose order rises together, and the part that demand enters.
     """
@@ -95,6 +101,7 @@ class Model:
     supplies: Mapping[int, Supply]
     added_constraints: tuple[Any, ...] = ()
     plan: dict[int, float] | None = None
+    anchored: bool = False
 
     @property
     def network(self) -> Network:
@@ -173,7 +180,35 @@ class Model:
             constraints[bus] = tuple(
                 c for c in dict.fromkeys([*present, *needed]) if c not in dropped
             )
-        return replace(self, bus_constraints=constraints)
+        anchored = self.anchored or self._depends_on_phase()
+        if anchored and not self.anchored:
+            for k in self.grid.reference_bus.tolist():
+                bus = self.grid.buses[k]
+                turned = self.voltage[bus.id] * cmath.exp(-1j * math.radians(bus.va_deg))
+                constraints[bus.id] += (turned.imag == 0, turned.real >= bus.vmin)
+        return replace(self, bus_constraints=constraints, anchored=anchored)
+
+    def _depends_on_phase(self) -> bool:
+        """Whether turning all the phasors of an island changes what the user added."""
+        phasors = [phasor.variables[0] for phasor in self.voltage.values()]
+        random = np.random.default_rng(0)
+        angles = random.uniform(1, 2, len(phasors))[self.grid.island]
+        turns = {v.name: cmath.exp(1j * angle) for v, angle in zip(phasors, angles, strict=True)}
+        own = [self.objective] * (self.objective_name == "custom")
+        for parts in [own, *(c.parts for c in self.added_constraints)]:
+            for part in parts:
+                point = {x.name: random.uniform(1, 2) + 0j for x in part.variables}
+                moved = {x.name: point[x.name] * turns.get(x.name, 1) for x in part.variables}
+                if any(x.name in turns and x.equals(x.conj()) for x in part.variables):
+                    continue  # the real voltage of a phase_bus cannot turn
+                before, after = part(point), part(moved)
+                if isinstance(before, complex) and len(parts) <= 2:  # p == 0, or abs(p) <= c
+                    before, after = abs(before), abs(after)
+                if not cmath.isclose(before, after, rel_tol=1e-9, abs_tol=1e-12):
+                    if any(v.equals(v.conj()) for v in phasors):
+                        raise ValueError("with phase_bus, nothing added may depend on the phase")
+                    return True
+        return False
 
     def operating_point(self, point: po.Point) -> OperatingPoint:
         """The state of the network at a point of `problem`."""

@@ -21,7 +21,9 @@ _FAR_SHARE = 1e-6
 
 
 class Checker:
-    def __init__(self, data: ProblemData) -> None:
+    def __init__(self, data: ProblemData, *, strict: bool = False) -> None:
+        """If `strict`, the least magnitude is only for polynomials without a constant term."""
+        self._strict = np.array([strict and () in p.terms for p in data.polynomials()])
         self._system = PolynomialSystem(data.polynomials(), data.variables)
         self._constraints = data.constraints
         self._first = np.cumsum([1, *(len(c.parts) for c in data.constraints)])[:-1]
@@ -38,7 +40,11 @@ class Checker:
         values = self._system.values(point)
         magnitudes = np.abs(point)
         least = _LEAST_MAGNITUDE * scales / (magnitudes / reach).max(initial=1)
-        sizes = self._system.sizes(np.clip(magnitudes, least, reach))
+        sizes = np.where(
+            self._strict,
+            self._system.sizes(np.minimum(magnitudes, reach)),
+            self._system.sizes(np.clip(magnitudes, least, reach)),
+        )
         sizes += _FAR_SHARE * self._system.sizes(magnitudes) + 1e-300
         first = self._first
         excess = -values[first].real / sizes[first]

@@ -13,7 +13,8 @@ import numpy as np
 
 from polyopt.algebra.constraint import Equality, Inequality, ModulusBound
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient
-from polyopt.conic.program import Complexes
+from polyopt.algebra.constraint import Inequality
+from polyopt.conic.program import Complexes, Floats
 from polyopt.model.working import WorkingProblem
 from polyopt.solution.check import Checker
 from polyopt.solution.extraction import MOST_POINTS
@@ -67,8 +68,15 @@ class Incumbents:
 
     @cached_property
     def _plain_checker(self) -> Checker:
-        same = self.working is self.plain
-        return self.checker if same else Checker(self.plain.data)
+        return Checker(self.plain.data, strict=True)
+
+    @cached_property
+    def _signs(self) -> Floats:
+        """For each variable, 1 under a constraint x >= 0, -1 under x <= 0, and otherwise 0."""
+        data = self.plain.data
+        inequalities = [c.parts[0].terms for c in data.constraints if isinstance(c, Inequality)]
+        single = {m: c.real for terms in inequalities if len(terms) == 1 for m, c in terms.items()}
+        return np.sign([single.get((x,), 0.0) for x in data.variables])
 
     def emptied(self, working: WorkingProblem) -> Incumbents:
         """A fresh start in another frame, which must not make the check any more lenient."""
@@ -178,9 +186,13 @@ class Incumbents:
     def _checked(self, point: Complexes) -> Incumbent | None:
         working = self.working
         point = np.where([x.is_real for x in working.data.variables], point.real, point) + 0j
+        coordinates = working.to_user(point)
+        # A wrong sign, however slight, could pass off x y >= 1 with x >= 0 as met at y < 0.
+        if (wrong := coordinates.real * self._signs < 0).any():
+            coordinates = np.where(wrong, 0, coordinates)
+            point = working.from_user(coordinates)
         if not self.checker.accepts(point):
             return None
-        coordinates = working.to_user(point)
         if not self._plain_checker.accepts(coordinates, self._scales, self._reach):
             return None
         if self._accept and not self._accept(Point(working.source, coordinates)):

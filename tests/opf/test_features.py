@@ -258,3 +258,12 @@ def test_the_user_may_ask_unlimited_generators_for_any_output():
     first, second = model.generation[0].real, model.generation[1].real
     far = model.with_constraints([first <= 50, first >= 0, second >= -50, second <= 0])
     assert opf.solve(far.with_objective(second - first)).value == approx(-100)
+
+
+@pytest.mark.parametrize("hierarchy", ["complex", "real"])
+def test_a_constraint_on_a_phasor_is_measured_from_the_reference(hierarchy):
+    model = opf.formulate(opf.load("lmbm3"), hierarchy=hierarchy)
+    assert not model.with_constraints([abs(model.voltage[2] - model.voltage[3]) <= 1]).anchored
+    result = opf.solve(model.with_constraints([model.voltage[2].imag == 0.05]))
+    assert result.status == "optimal"
+    assert result.point.voltage[:2].imag == pytest.approx([0, 0.05], abs=1e-6)

@@ -336,3 +336,14 @@ def test_mordell(count):
 def test_normal_blocks_close_the_gap_in_mordells_problem():
     assert mordell(3).relax(3).solve().bound > 28
     assert mordell(3).relax(3, normal=2).solve().bound == approx(27, rel=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e8, 1e12])
+def test_a_far_too_loose_box_hides_nothing(size):
+    box = [x >= -size, x <= size, y >= -size, y <= size]
+    convex = least((x - 1) ** 2 + (y - 2) ** 2 + x * y, *box).solve()
+    assert (convex.status, convex.bound) == ("optimal", approx(1, abs=1e-5))
+    # On this branch of the hyperbola x + y >= 2, and the other branch is out by a hair's breadth.
+    branch = least(x + y, x * y >= 1, x >= 0, *box).solve(max_order=2)
+    assert branch.bound <= 2 + 1e-6
+    assert branch.value is None or branch.value >= 2 - 1e-5
