@@ -7,23 +7,25 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from polyopt.algebra.coefficient import is_sympy
 from polyopt.algebra.constraint import Constraint
 from polyopt.algebra.memory import collector_paused
+from polyopt.algebra.parameters import parameter_values
 from polyopt.algebra.polynomial import Polynomial, Variable, variable
+from polyopt.display.notation import LATEX, TEXT, displayed
+from polyopt.display.problems import sense_of, show_problem
 from polyopt.hierarchy.adapt import Strategy, adapt
 from polyopt.hierarchy.climb import climb
 from polyopt.hierarchy.goal import Goal, check_order
 from polyopt.hierarchy.groups import Group
 from polyopt.hierarchy.search import Search
 from polyopt.model import transform
-from polyopt.model.data import ProblemData, flatten, read_problem
+from polyopt.model.data import ProblemData, check_names, flatten, parameters_of, read_problem
 from polyopt.relaxation.applicable import check_options
 from polyopt.relaxation.forms import least_order, order_of
 from polyopt.relaxation.options import Options
 from polyopt.relaxed import Relaxation
 from polyopt.solution.point import Point, coordinates_of
-from polyopt.solution.result import Result
+from polyopt.solution.result import Result, keyed_by
 
 
 class Problem:
@@ -72,7 +74,7 @@ class Problem:
     @property
     def sense(self) -> str:
         """Either "minimize" or "maximize"."""
-        return "minimize" if self._data.sign > 0 else "maximize"
+        return sense_of(self._data)
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -106,12 +108,13 @@ class Problem:
             return self._derived(*transform.to_real(self._data))
 
     def subs(self, values: Mapping[Any, Any]) -> Problem:
-        """Give values to SymPy parameters in the coefficients."""
-        if not all(map(is_sympy, values)):
-            raise TypeError("Problem.subs gives values to SymPy parameters, not to variables")
+        """Give values to some or all of the SymPy parameters, by symbol or by name."""
+        values = parameter_values(values, parameters_of(self._data), self._data.variables)
         constraints = tuple(c.map(lambda p: p.subs(values)) for c in self.constraints)
         objective = self._data.objective.subs(values)
-        return self._derived(replace(self._data, objective=objective, constraints=constraints))
+        data = replace(self._data, objective=objective, constraints=constraints)
+        check_names(data)  # a value may bring parameters of its own
+        return self._derived(data)
 
     @cached_property
     def _places(self) -> dict[Any, tuple[int, ...]]:
@@ -135,6 +138,9 @@ class Problem:
                 f"{constraint} is two constraints in real form: pass an item of problem.constraints"
             )
         return first
+
+    def _current(self, constraint: Any) -> Constraint:
+        return self.constraints[self._position(constraint)]
 
     def relax(
         self,
@@ -253,7 +259,7 @@ class Problem:
         search = Search(self._data, goal)
         with search.surviving_interrupts():
             climb(search, max_order)
-        return search.result()
+        return keyed_by(search.result(), self._current)
 
     def solve_adaptive(
         self,
@@ -321,7 +327,7 @@ class Problem:
         search = Search(self._data, goal)
         with search.surviving_interrupts():
             adapt(search, listed, strategy)
-        return search.result()
+        return keyed_by(search.result(), self._current)
 
     def polish(
         self,
@@ -346,12 +352,14 @@ class Problem:
         coordinates = coordinates_of(self._data, start)
         with search.surviving_interrupts():
             search.polish(coordinates)
-        return search.result()
+        return keyed_by(search.result(), self._current)
+
+    def latex(self) -> str:
+        """LaTeX source of what a notebook shows, without dollar signs."""
+        return show_problem(self._data, LATEX)
 
     def __repr__(self) -> str:
-        lines = [f"{self.sense:10} {self.objective}"]
-        for position, constraint in enumerate(self.constraints[:12]):
-            lines.append(f"{'' if position else 'subject to':10} {constraint}")
-        if len(self.constraints) > 12:
-            lines.append(f"{'':10} ... and {len(self.constraints) - 12:,} more constraints")
-        return "\n".join(lines)
+        return show_problem(self._data, TEXT)
+
+    def _repr_latex_(self) -> str:
+        return displayed(self.latex())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -13,15 +12,19 @@ from polyopt.algebra.polynomial import Polynomial, as_polynomial
 from polyopt.conic.export import sdpa_lines
 from polyopt.conic.picos_solver import to_picos
 from polyopt.conic.program import ConicProgram
+from polyopt.display.matrices import symbolic_matrix
+from polyopt.display.notation import LATEX, TEXT, Notation, displayed
+from polyopt.display.relaxations import show_relaxation
 from polyopt.files import write_lines
 from polyopt.hierarchy.goal import Goal
 from polyopt.hierarchy.search import Search
-from polyopt.model.data import ProblemData
+from polyopt.model.data import ProblemData, parameters_of
 from polyopt.model.equalities import Reduction
 from polyopt.model.frame import Frame
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.assemble import assemble
 from polyopt.relaxation.bases import full_basis, letters_for
+from polyopt.relaxation.build import lay_out
 from polyopt.relaxation.cliques import Plan, Variables, plan_cliques
 from polyopt.relaxation.layout import UNIT, Basis, Block, Layout
 from polyopt.relaxation.options import Clique, Options
@@ -29,7 +32,7 @@ from polyopt.relaxation.size import refuse_if_too_large
 from polyopt.relaxation.symbolic import block_to_sympy, expectation
 from polyopt.solution.outcome import lay_out_working
 from polyopt.solution.point import Point
-from polyopt.solution.result import Result
+from polyopt.solution.result import Result, keyed_by
 
 
 class Relaxation:
@@ -65,7 +68,11 @@ class Relaxation:
 
     @cached_property
     def _layout(self) -> Layout:
-        return lay_out_working(self._unscaled, self._options)
+        options = self._options
+        needs_values = options.symmetry or options.enclose or options.eliminate or options.reduce
+        if not needs_values and parameters_of(self._data):
+            return lay_out(self._data, options, None, {})
+        return lay_out_working(self._unscaled, options)
 
     @cached_property
     def _program(self) -> ConicProgram:
@@ -87,6 +94,9 @@ class Relaxation:
         """The number of rows of each semidefinite block that the solver gets."""
         return tuple(block.size for block in self._layout.blocks)
 
+    def _current(self, constraint: Any) -> Constraint:
+        return self._data.constraints[self._position(constraint)]
+
     def _basis(self, variables: Variables, degree: int) -> Basis:
         return full_basis(letters_for(variables, self._options.conjugates), degree, Reduction())
 
@@ -100,22 +110,34 @@ class Relaxation:
 
     def moment(self, polynomial: Any) -> Any:
         """L(p), as a SymPy expression in the symbols of the moment matrix."""
-        return expectation(as_polynomial(polynomial).compose(self._data.aliases), self._indexed())
+        current, variables = as_polynomial(polynomial).compose(self._data.aliases), self._indexed()
+        for letter in current.letters:
+            if letter.is_lifted and letter not in variables:
+                raise ValueError(f"{letter} is not a variable of the problem, so it has no moments")
+        return expectation(current, variables)
 
-    def moment_matrix(self, clique: int = 0) -> Any:
-        """A clique's whole moment matrix in SymPy: entry (a, b) is L(conj(z)^a z^b)."""
+    def moment_matrix(self, clique: int = 0, *, labelled: bool = False) -> Any:
+        """A clique's whole moment matrix in SymPy: entry (a, b) is L(conj(z)^a z^b).
+
+        With `labelled`, a view of it that is bordered by its monomials.
+        """
         chosen = self.cliques[clique]
-        block = Block(UNIT, self._basis(chosen.variables, chosen.order))
-        return block_to_sympy(block, self._indexed())
+        return self._matrix(Block(UNIT, self._basis(chosen.variables, chosen.order)), labelled)
 
-    def localizing_matrix(self, constraint: Constraint | int) -> Any:
-        """A constraint's localizing matrix in SymPy, which is PSD, or zero for an equality."""
+    def localizing_matrix(self, constraint: Constraint | int, *, labelled: bool = False) -> Any:
+        """A constraint's localizing matrix in SymPy, which is PSD, or zero for an equality.
+
+        With `labelled`, a view of it that is bordered by its monomials.
+        """
         position = self._position(constraint)
         for placement in self._plan.placements:
             if placement.constraint == position:
                 basis = self._basis(placement.variables, placement.degree)
-                return block_to_sympy(Block(placement.form.matrix, basis), self._indexed())
+                return self._matrix(Block(placement.form.matrix, basis), labelled)
         raise ValueError(f"the redundant constraint {constraint} is not used at this order")
+
+    def _matrix(self, block: Block, labelled: bool) -> Any:
+        return (symbolic_matrix if labelled else block_to_sympy)(block, self._indexed())
 
     def to_picos(self) -> Any:
         """The relaxation as a PICOS problem, unscaled. A maximization is negated."""
@@ -143,22 +165,22 @@ class Relaxation:
         search = Search(self._data, goal, textbook=self._options)
         with search.surviving_interrupts():
             search.attempt(self._options)
-        return search.result()
+        return keyed_by(search.result(), self._current)
+
+    def _shown(self, notation: Notation) -> str:
+        try:
+            layout: Layout | str = self._layout
+        except ValueError as error:  # parameters without values, or too large
+            layout = str(error)
+        cliques = self.cliques if isinstance(layout, str) else layout.plan.cliques
+        return show_relaxation(self._data, self._options, cliques, layout, notation)
+
+    def latex(self) -> str:
+        """LaTeX source of what a notebook shows, without dollar signs."""
+        return self._shown(LATEX)
 
     def __repr__(self) -> str:
-        lines = [f"Relaxation of order {self.order} ({self._options.describe()})"]
-        cliques = self.cliques
-        if len(cliques) <= 6 and all(len(clique.variables) <= 12 for clique in cliques):
-            lines += [f"  clique  {clique}" for clique in cliques]
-        else:
-            lines.append(f"  cliques {_tally(len(clique.variables) for clique in cliques)}")
-        try:
-            lines.append(f"  blocks  {_tally(self.block_sizes)}")
-        except ValueError as error:  # parameters without values, or too large
-            lines.append(f"  blocks  not laid out: {error}")
-        return "\n".join(lines)
+        return self._shown(TEXT)
 
-
-def _tally(sizes: Any) -> str:
-    counts = sorted(Counter(sizes).items(), reverse=True)
-    return ", ".join(f"{count:,} of size {size}" for size, count in counts) or "none"
+    def _repr_latex_(self) -> str:
+        return displayed(self.latex())

@@ -24,11 +24,14 @@ from polyopt.algebra.monomial import Monomial, conjugate, monomials_up_to, multi
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient, real_valued, total
 from polyopt.conic.program import Array, ConicProgram, Settings
 from polyopt.conic.solvers import check_solver, solve_conic
+from polyopt.display.identities import DIGITS, show_identity
+from polyopt.display.notation import LATEX, TEXT, Notation, displayed
 from polyopt.model.data import read_problem
 from polyopt.model.frame import Frame
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.bases import letters_for
 from polyopt.solution.identity import gather
+from polyopt.solution.terms import Term
 
 # Shares of the largest coefficient, after the variables are scaled.
 _RESIDUAL = 1e-8  # the most that a "yes" leaves over
@@ -58,6 +61,8 @@ class Decomposition:
     squares: tuple[Any, ...]
     residual: Any
     message: str
+    _given: Polynomial
+    _squares: tuple[Polynomial, ...]
 
     def __bool__(self) -> bool:
         if self.status == "unknown":
@@ -66,6 +71,21 @@ class Decomposition:
 
     def __repr__(self) -> str:
         return f"<{self.status}: {self.message}>"
+
+    def _shown(self, notation: Notation) -> str:
+        title = f"{self.status}: {self.message}"
+        if self.status != "yes":
+            return notation.table(title, [("polynomial", notation.polynomial(self._given))])
+        # Small beside the smallest term, since the terms may be of very different sizes.
+        least = 0.1**DIGITS * min(map(abs, self._given.terms.values()), default=0)
+        summand = Term((), (), [(q,) for q in self._squares])._significant(least)
+        return show_identity(title, self._given, [summand], notation)
+
+    def __str__(self) -> str:
+        return self._shown(TEXT)
+
+    def _repr_latex_(self) -> str:
+        return displayed(self._shown(LATEX))
 
 
 def sum_of_squares(
@@ -101,11 +121,8 @@ def sum_of_squares(
     status, squares, message = _decide(frame.rewrite(given), hermitian, solver)
     squares = list(map(frame.undo, squares))
     residual = (given - total(q * q.conj() for q in squares)).real
-    if is_sympy(polynomial):
-        return Decomposition(
-            status, tuple(q.to_sympy() for q in squares), residual.to_sympy(), message
-        )
-    return Decomposition(status, tuple(squares), residual, message)
+    *given_back, rest = (p.to_sympy() if is_sympy(polynomial) else p for p in (*squares, residual))
+    return Decomposition(status, tuple(given_back), rest, message, given, tuple(squares))
 
 
 def _decide(p: Polynomial, hermitian: bool, solver: str) -> tuple[str, list[Polynomial], str]:

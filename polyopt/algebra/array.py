@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
+from polyopt.algebra import latex, printing
 from polyopt.algebra.coefficient import as_coefficient, is_sympy
 from polyopt.algebra.modulus import Modulus
 from polyopt.algebra.monomial import new_variable
@@ -27,6 +28,8 @@ from polyopt.algebra.polynomial import (
 )
 
 _conjugate = operator.methodcaller("conj")
+_MOST_LISTED = 100
+_TERMS_IN_AN_ENTRY = 8
 
 
 def _elementwise(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
@@ -48,6 +51,22 @@ class Comparisons(list[Any]):
             "a list of constraints is neither true nor false. Write a chained comparison such as "
             "0 <= x <= 1 as two constraints, [0 <= x, x <= 1]"
         )
+
+    def __repr__(self) -> str:
+        if len(self) <= _MOST_LISTED:
+            return super().__repr__()
+        return f"[{self[0]}, {self[1]}, ... ({len(self) - 3:,} more), {self[-1]}]"
+
+    def _repr_latex_(self) -> str | None:
+        if not len(self) or not all(hasattr(each, "latex") for each in self):
+            return None
+        cells = latex.cells((len(self), 1), lambda i, _: self[i].latex())
+        return f"${latex.array(cells, 'l')}{_size_note((len(self),))}$"
+
+
+def _size_note(shape: tuple[int, ...]) -> str:
+    size = r" \times ".join(map(str, shape))
+    return rf" \quad ({size} \text{{ entries}})" if max(shape) > latex.SHOWN_ROWS else ""
 
 
 class PolynomialArray(OutsideSympy):
@@ -118,15 +137,19 @@ class PolynomialArray(OutsideSympy):
         return _wrap(self._entries[index])
 
     def __repr__(self) -> str:
-        return np.array2string(self._entries, separator=", ", threshold=100)
+        return np.array2string(self._entries, separator=", ", threshold=_MOST_LISTED)
 
     def _repr_latex_(self) -> str | None:
-        import sympy
+        if self.ndim > 2 or not self.size:
+            return None
+        entries = self._entries.reshape(len(self), -1)  # a vector is a column
 
-        small = self._entries.size <= 100 and self._entries.ndim <= 2
-        if small and all(isinstance(entry, Polynomial) for entry in self._entries.flat):
-            return f"${sympy.latex(self.to_sympy())}$"
-        return None
+        def entry(i: int, j: int) -> str:
+            if isinstance(entries[i, j], Modulus):
+                return str(entries[i, j].latex())
+            return printing.latex(entries[i, j].terms, _TERMS_IN_AN_ENTRY)
+
+        return f"${latex.matrix(latex.cells(entries.shape, entry))}{_size_note(self.shape)}$"
 
     __add__, __radd__ = _elementwise(operator.add), _elementwise(operator.add, True)
     __sub__, __rsub__ = _elementwise(operator.sub), _elementwise(operator.sub, True)

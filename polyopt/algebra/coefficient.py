@@ -74,6 +74,14 @@ class Parametric:
     def __neg__(self) -> Parametric:
         return Parametric(-self.expression)
 
+    @property
+    def real(self) -> Coefficient:
+        return (self + self.conjugate()) * Fraction(1, 2)
+
+    def __ge__(self, other: Coefficient) -> bool:
+        """Whether it holds for all values that the parameters' assumptions allow."""
+        return bool((self.expression - to_sympy_number(other)).is_nonnegative)
+
     def conjugate(self) -> Coefficient:
         import sympy
 
@@ -165,11 +173,20 @@ def from_sympy_number(value: Any) -> Coefficient:
                     f'symbols("{symbol}", real=True). To mix it in as a variable, convert '
                     "its expression with polyopt.from_sympy first"
                 )
-        return Parametric(value)
+        # Python's 1j is a float, and would leave a factor 1.0 beside the parameters.
+        floats = value.atoms(sympy.Float)
+        return Parametric(value.xreplace({x: to_sympy_number(float(x)) for x in floats}))
     real, imag = value.as_real_imag()
     if real.is_Rational and imag.is_Rational:
         return gaussian(from_sympy_number(real), from_sympy_number(imag))
     return as_coefficient(complex(value))
+
+
+def check_assumptions(parameter: Any, value: Any) -> None:
+    """A polynomial may rest on them: abs(z) >= r was squared because r is nonnegative."""
+    for kind in ("positive", "negative", "nonnegative", "nonpositive", "nonzero", "integer"):
+        if getattr(parameter, f"is_{kind}") and getattr(value, f"is_{kind}") is False:
+            raise ValueError(f"the parameter {parameter} is declared {kind}, and {value} is not")
 
 
 def to_sympy_number(value: Coefficient) -> Any:

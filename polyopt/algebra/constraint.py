@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
+from polyopt.algebra import latex as tex
 from polyopt.algebra import printing
 from polyopt.algebra.monomial import Letter, variables_of
 from polyopt.algebra.polynomial import (
@@ -45,7 +46,7 @@ class Constraint:
 
     def latex(self) -> str:
         """LaTeX source, without dollar signs."""
-        return self._layout(lambda p: printing.latex(p.terms, printing.SHOWN_TERMS), latex=True)
+        return self._layout(lambda p: printing.latex(p.terms), latex=True)
 
     def __repr__(self) -> str:
         return self._layout(repr, latex=False)
@@ -131,10 +132,31 @@ class MatrixInequality(Constraint):
         return replace(self, matrix=tuple(tuple(map(rewrite, row)) for row in self.matrix))
 
     def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        size = len(self.matrix)
         if latex:
-            rows = r" \\ ".join(" & ".join(map(show, row)) for row in self.matrix)
+            cells = tex.cells((size, size), lambda i, j: show(self.matrix[i][j]))
+            rows = r" \\ ".join(map(" & ".join, cells))
             return rf"\begin{{pmatrix}} {rows} \end{{pmatrix}} \succeq 0"
-        return f"psd({[list(row) for row in self.matrix]})"
+        if size > tex.SHOWN_ROWS:
+            return f"psd([[{show(self.matrix[0][0])}, ...], ... ({size - 1:,} more rows)])"
+        return f"psd([[{'], ['.join(', '.join(map(show, row)) for row in self.matrix)}]])"
+
+
+class ByConstraint(dict[Constraint, Any]):
+    """Values by constraint. One that `subs` or `to_real` has since rewritten is found too."""
+
+    def __init__(self, values: Mapping[Constraint, Any], find: Callable[[Any], Constraint]) -> None:
+        super().__init__(values)
+        self._find = find
+
+    def __missing__(self, key: Any) -> Any:
+        try:
+            found = self._find(key)
+        except (ValueError, IndexError) as error:
+            raise KeyError(str(error)) from None
+        if found not in self:
+            raise KeyError(key)
+        return self[found]
 
 
 def nonnegative(polynomial: Polynomial) -> Inequality:

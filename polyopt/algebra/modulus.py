@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NoReturn
 
+from polyopt.algebra import printing
 from polyopt.algebra.coefficient import Parametric, as_coefficient
 from polyopt.algebra.constraint import ModulusBound
 from polyopt.algebra.polynomial import (
@@ -24,6 +25,13 @@ class Modulus(OutsideSympy):
 
     def __repr__(self) -> str:
         return f"abs({self.inside})"
+
+    def latex(self) -> str:
+        """LaTeX source, without dollar signs."""
+        return rf"\left|{printing.latex(self.inside.terms)}\right|"
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
 
     def __abs__(self) -> Modulus:
         return self

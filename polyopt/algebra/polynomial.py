@@ -16,6 +16,7 @@ from polyopt.algebra.coefficient import (
     GaussianRational,
     Parametric,
     as_coefficient,
+    check_assumptions,
     is_exact,
     is_sympy,
     magnitude,
@@ -158,6 +159,7 @@ class Polynomial(OutsideSympy):
                 if real.degree:
                     raise TypeError(f"the parameter {symbol} takes a number, not {value}")
                 parameters[symbol] = real.to_sympy()
+                check_assumptions(symbol, parameters[symbol])
             return as_coefficient(coefficient.expression.xreplace(parameters))
 
         return self.map_coefficients(with_values).compose(images)
@@ -213,13 +215,13 @@ class Polynomial(OutsideSympy):
 
     def latex(self) -> str:
         """LaTeX source, without dollar signs."""
-        return printing.latex(self.terms)
+        return printing.latex(self.terms, most=None)
 
     def __repr__(self) -> str:
         return printing.text(self.terms)
 
     def _repr_latex_(self) -> str:
-        return f"${printing.latex(self.terms, printing.SHOWN_TERMS)}$"
+        return f"${printing.latex(self.terms)}$"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.terms,)

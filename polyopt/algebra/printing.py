@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
+import heapq
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from polyopt.algebra.coefficient import Coefficient, Parametric, to_sympy_number
+from polyopt.algebra import latex as tex
+from polyopt.algebra.coefficient import Coefficient, Parametric
 from polyopt.algebra.monomial import Letter, Monomial
 
 # A longer polynomial is cut short on display; to_sympy() and latex() give all of it.
 SHOWN_TERMS = 40
+
+Terms = Mapping[Monomial, Coefficient]
+Spelling = Callable[[Monomial], str]
 
 
 def symbol_of(letter: Letter) -> Any:
@@ -28,72 +33,72 @@ def monomial_to_sympy(monomial: Monomial) -> Any:
 
 
 def monomial_text(monomial: Monomial) -> str:
-    factors = [f"{x}**{power}" if power > 1 else f"{x}" for x, power in _powers(monomial)]
+    factors = [f"{x}**{power}" if power > 1 else f"{x}" for x, power in Counter(monomial).items()]
     return "*".join(factors) or "1"
 
 
 def monomial_latex(monomial: Monomial) -> str:
-    import sympy
-
-    factors = []
-    for letter, power in _powers(monomial):
-        name = sympy.latex(sympy.Symbol(letter.name))
-        if letter.is_conjugate:
-            head, underscore, index = name.partition("_")
-            name = rf"\bar{{{head}}}{underscore}{index}"
-        factors.append(f"{name}^{{{power}}}" if power > 1 else name)
+    powers, factors = Counter(monomial), []
+    for letter, power in powers.items():
+        name = tex.name(letter.name, letter.is_conjugate)
+        pairs = 0 if letter.is_real else min(power, powers[letter.partner])
+        if pairs and not letter.is_conjugate:
+            factors.append(f"|{name}|^{{{2 * pairs}}}")
+        if power - pairs > 1:
+            factors.append((f"({name})" if "^" in name else name) + f"^{{{power - pairs}}}")
+        elif power > pairs:
+            factors.append(name)
     return " ".join(factors) or "1"
 
 
-def text(terms: Mapping[Monomial, Coefficient]) -> str:
-    return _join(terms, SHOWN_TERMS, _number_text, monomial_text, "*", "... ({} more terms)")
+def text(
+    terms: Terms, most: int | None = SHOWN_TERMS, digits: int = 10, spell: Spelling = monomial_text
+) -> str:
+    return _join(terms, most, lambda c: _number_text(c, digits), spell, "*", "... ({})")
 
 
-def latex(terms: Mapping[Monomial, Coefficient], most: int | None = None) -> str:
-    rest = r"\dots \text{{ ({} more terms)}}"
-    return _join(terms, most, _number_latex, monomial_latex, " ", rest)
+def latex(
+    terms: Terms, most: int | None = SHOWN_TERMS, digits: int = 6, spell: Spelling = monomial_latex
+) -> str:
+    return _join(terms, most, lambda c: tex.number(c, digits), spell, " ", r"\dots \text{{ ({})}}")
 
 
-def _powers(monomial: Monomial) -> list[tuple[Letter, int]]:
-    return [(letter, len(list(run))) for letter, run in itertools.groupby(monomial)]
+def counted(count: int, noun: str) -> str:
+    """The count with its noun, in the plural if need be."""
+    if count != 1:
+        noun = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{count:,} {noun}"
+
+
+def scaled(number: str, factor: str, times: str) -> str:
+    """A product, without a coefficient of 1."""
+    return (number[:-1] if number in ("1", "-1") else number + times) + factor
 
 
 def _join(
-    terms: Mapping[Monomial, Coefficient],
+    terms: Terms,
     most: int | None,
     show_number: Callable[[Coefficient], str],
-    show_monomial: Callable[[Monomial], str],
+    spell: Spelling,
     times: str,
     rest: str,
 ) -> str:
     shown = []
-    for monomial in sorted(terms, key=lambda m: (-len(m), m))[:most]:
+    for monomial in heapq.nsmallest(most or len(terms), terms, key=lambda m: (-len(m), m)):
         number = show_number(terms[monomial])
-        if monomial:
-            number = number[:-1] if number in ("1", "-1") else number + times
-            number += show_monomial(monomial)
-        shown.append(number)
+        shown.append(scaled(number, spell(monomial), times) if monomial else number)
     if len(shown) < len(terms):
-        shown.append(rest.format(len(terms) - len(shown)))
+        shown.append(rest.format(counted(len(terms) - len(shown), "more term")))
     return " + ".join(shown).replace("+ -", "- ") or "0"
 
 
-def _number_text(value: Coefficient) -> str:
+def _number_text(value: Coefficient, digits: int) -> str:
     if isinstance(value, Parametric):
         return f"({value.expression})" if value.expression.is_Add else str(value.expression)
-    real, imag = (f"{x:.10g}" if isinstance(x, float) else str(x) for x in (value.real, value.imag))
+    real, imag = (
+        f"{x:.{digits}g}" if isinstance(x, float) else str(x) for x in (value.real, value.imag)
+    )
     imag = f"{imag}*1j" if "/" in imag else f"{imag}j"
     if value.real and value.imag:
         return f"({real} + {imag})"
     return imag if value.imag else real
-
-
-def _number_latex(value: Coefficient) -> str:
-    import sympy
-
-    number = to_sympy_number(value)
-    number = number.xreplace({x: sympy.Float(x, 6) for x in number.atoms(sympy.Float)})
-    source: str = sympy.latex(number)
-    if number.is_Add:
-        return rf"\left({source}\right)"
-    return "-" + source[1:].lstrip() if source.startswith("-") else source

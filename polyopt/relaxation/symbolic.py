@@ -16,38 +16,45 @@ MOST_SYMBOLIC_ROWS = 300
 _MOST_INDEXED_VARIABLES = 9
 
 
+def moment_name(monomial: Monomial, variables: Sequence[Letter]) -> str | None:
+    """The thesis's notation: ``y_a`` for L(x^a), and ``y^a_b`` for L(conj(z)^a z^b).
+
+    None if the variables are too many for an index each.
+    """
+    if len(monomial) == 1 and not monomial[0].is_lifted:
+        return monomial[0].name
+    if not all(x.is_lifted for x in monomial):
+        raise ValueError(f"{monomial_text(monomial)} has no moment: it holds an unlifted variable")
+    if len(variables) > _MOST_INDEXED_VARIABLES:
+        return None
+    separator = "," if len(monomial) > 9 else ""
+    lower = separator.join(str(monomial.count(x)) for x in variables)
+    upper = separator.join(str(0 if x.is_real else monomial.count(x.partner)) for x in variables)
+    return f"y_{lower}" if all(x.is_real for x in variables) else f"y^{upper}_{lower}"
+
+
 def moment_symbol(monomial: Monomial, variables: Sequence[Letter]) -> Any:
-    """The thesis's notation: ``y_a`` for L(x^a), and ``y^a_b`` for L(conj(z)^a z^b). L(1) is 1."""
     import sympy
 
     if not monomial:
         return sympy.S.One
-    if not monomial[0].is_lifted and len(monomial) == 1:
-        return sympy.Symbol(monomial[0].name, real=True)
-    if not all(x.is_lifted for x in monomial):
-        raise ValueError(f"{monomial_text(monomial)} has no moment: it holds an unlifted variable")
-    separator = "," if len(monomial) > 9 else ""
-    lower = separator.join(str(monomial.count(x)) for x in variables)
-    upper = separator.join(str(0 if x.is_real else monomial.count(x.partner)) for x in variables)
-    if len(variables) > _MOST_INDEXED_VARIABLES:
-        name = f"L({monomial_text(monomial)})"
-    else:
-        name = f"y_{lower}" if all(x.is_real for x in variables) else f"y^{upper}_{lower}"
+    name = moment_name(monomial, variables) or f"L({monomial_text(monomial)})"
     return sympy.Symbol(name, real=True) if conjugate(monomial) == monomial else sympy.Symbol(name)
 
 
-def expectation(polynomial: Polynomial, variables: Sequence[Letter], factor: Monomial = ()) -> Any:
+def expectation(polynomial: Polynomial, variables: Sequence[Letter]) -> Any:
     import sympy
 
-    for letter in polynomial.letters:
-        if letter.is_lifted and letter not in variables:
-            raise ValueError(f"{letter} is not a variable of the problem, so it has no moments")
     return sympy.Add(
-        *(
-            to_sympy_number(c) * moment_symbol(multiply(m, factor), variables)
-            for m, c in polynomial.terms.items()
-        )
+        *(to_sympy_number(c) * moment_symbol(m, variables) for m, c in polynomial.terms.items())
     )
+
+
+def block_entry(block: Block, row: int, column: int) -> Polynomial:
+    """The polynomial whose moment stands in this place."""
+    (i, a), (j, b) = divmod(row, len(block.basis)), divmod(column, len(block.basis))
+    factor = conjugate(block.basis[a]) + block.basis[b]
+    return Polynomial({multiply(m, factor): c for m, c in block.matrix[i][j].terms.items()})
 
 
 def block_to_sympy(block: Block, variables: Sequence[Letter]) -> Any:
@@ -58,10 +65,7 @@ def block_to_sympy(block: Block, variables: Sequence[Letter]) -> Any:
             f"this matrix has {block.size:,} rows, too many to write out symbolically "
             f"(the limit is {MOST_SYMBOLIC_ROWS})"
         )
-    rows = [(i, u) for i in range(len(block.matrix)) for u in block.basis]
+    rows = range(block.size)
     return sympy.Matrix(
-        [
-            [expectation(block.matrix[i][j], variables, conjugate(u) + v) for j, v in rows]
-            for i, u in rows
-        ]
+        [[expectation(block_entry(block, i, j), variables) for j in rows] for i in rows]
     )

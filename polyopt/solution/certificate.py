@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.coefficient import is_sympy
-from polyopt.algebra.constraint import Constraint
+from polyopt.algebra.constraint import ByConstraint, Constraint
 from polyopt.algebra.from_sympy import SympyReader
 from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.monomial import ONE
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient
+from polyopt.display.identities import DIGITS, show_identity, show_outline
+from polyopt.display.notation import LATEX, TEXT, Notation, displayed
 from polyopt.exact import document
 from polyopt.exact.limits import CertificateError
 from polyopt.files import write_lines
@@ -34,6 +37,9 @@ from polyopt.solution.verification import Verified, verify_text
 _NOISE = 1e-9
 _ROUNDING = 1e-10
 _SOLVER_TOLERANCE = 1e-6
+
+# An identity is written out on display up to these sizes, and only outlined beyond.
+_MOST_SHOWN_ROWS, _MOST_SHOWN_WEIGHTS = 100, 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +65,7 @@ class Certificate:
 
     _outcome: Outcome
     _notes: Mapping[str, str] = field(default_factory=dict)
+    _current: Callable[[Any], Constraint] | None = None
 
     @property
     def bound(self) -> float:
@@ -104,6 +111,9 @@ class Certificate:
         source = self._outcome.working.source
         if isinstance(constraint, int):
             return source.constraints[constraint]
+        if self._current:
+            with suppress(ValueError):  # an equal constraint will do too
+                return self._current(constraint)
         if is_sympy(constraint):
             constraint = SympyReader(source.variables).constraint(constraint)
         candidates = [c for c in source.constraints if c is constraint] or [
@@ -132,20 +142,22 @@ class Certificate:
 
         if digits is not None and not (isinstance(digits, int) and digits > 0):
             raise ValueError(f"digits must be a positive whole number, not {digits!r}")
-        objective = self._outcome.working.source.objective
-        left = Polynomial({ONE: -1})
-        if not self._identity.is_infeasible:
-            left = objective - self._outcome.bound
-        least = 0.0
-        if digits is not None:
-            least = 0.1**digits * min(self._size, largest_coefficient(left))
-            least = 0.1**digits if self._identity.is_infeasible else least
-            constant = Polynomial({ONE: left.terms.get(ONE, 0)})
-            left = left - constant + rounded(constant, digits, least)
+        left, least = self._left_side(digits)
         right = [term._written(digits, least) for term in self.terms()]
         right += [self.residual] if digits is None else []
         summands = [each for each in right if each != 0]
         return sympy.Eq(left.to_sympy(), sympy.Add(*summands, evaluate=False), evaluate=False)
+
+    def _left_side(self, digits: int | None) -> tuple[Polynomial, float]:
+        """With it, the size of a coefficient too small to show at that precision."""
+        if self._identity.is_infeasible:
+            return Polynomial({ONE: -1}), 0.0 if digits is None else 0.1**digits
+        left = self._outcome.working.source.objective - self._outcome.bound
+        if digits is None:
+            return left, 0.0
+        least = 0.1**digits * min(self._size, largest_coefficient(left))
+        constant = Polynomial({ONE: left.terms.get(ONE, 0)})
+        return left - constant + rounded(constant, digits, least), least
 
     def multipliers(self, point: Mapping[Any, Any]) -> dict[Constraint, Any]:
         """Each constraint's multiplier at a point: KKT multipliers, if the point meets the bound.
@@ -160,7 +172,8 @@ class Certificate:
         values = np.array([Polynomial({(x,): 1})(_covering(point, x.name)) for x in variables])
         framed = dict(zip(variables, working.from_user(values).tolist(), strict=True))
         found = multipliers_at(self._identity, framed)
-        return dict(zip(working.source.constraints, found, strict=True))
+        by_constraint = dict(zip(working.source.constraints, found, strict=True))
+        return ByConstraint(by_constraint, self._current) if self._current else by_constraint
 
     def verify(self) -> bool:
         """Expand the identity again, and check that its residual cannot undo the bound.
@@ -207,12 +220,35 @@ class Certificate:
         write_lines(path, [text])
         return verified
 
-    def __repr__(self) -> str:
+    def _claim(self) -> str:
         outcome = self._outcome
         claim = f"objective {'>=' if outcome.working.source.sign > 0 else '<='} {self.bound:.9g}"
         claim = "no point is feasible" if outcome.bound == math.inf else claim
         caveat = "" if outcome.safe else ", to the solver's tolerance"
-        return f"<certificate of order {outcome.layout.order}: {claim}{caveat}>"
+        return f"certificate of order {outcome.layout.order}: {claim}{caveat}"
+
+    def _shown(self, notation: Notation) -> str:
+        outcome = self._outcome
+        title = self._claim().replace(">=", "at least").replace("<=", "at most").capitalize()
+        sizes = [block.size for block in outcome.layout.blocks]
+        weights = len(outcome.working.source.constraints) + len(outcome.layout.plan.cliques)
+        if sum(sizes) > _MOST_SHOWN_ROWS or weights > _MOST_SHOWN_WEIGHTS:
+            sides = ["f", notation.words("bound")][:: outcome.working.source.sign]
+            outline = "-1" if outcome.bound == math.inf else " - ".join(sides)
+            return show_outline(title, outline, sizes, notation)
+        left, least = self._left_side(DIGITS)
+        summands = [term._significant(least) for term in self.terms()]
+        rest = "residual" if self._identity.is_infeasible else ""  # only then can it be large
+        return show_identity(title, left, summands, notation, rest)
+
+    def __repr__(self) -> str:
+        return f"<{self._claim()}>"
+
+    def __str__(self) -> str:
+        return self._shown(TEXT)
+
+    def _repr_latex_(self) -> str:
+        return displayed(self._shown(LATEX))
 
 
 def _covering(point: Mapping[Any, Any], name: str) -> Mapping[Any, Any]:

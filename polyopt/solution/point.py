@@ -15,6 +15,8 @@ from polyopt.algebra.modulus import Modulus
 from polyopt.algebra.monomial import Letter
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.conic.program import Complexes
+from polyopt.display.answers import show_point
+from polyopt.display.notation import LATEX, TEXT, displayed
 from polyopt.model.data import ProblemData
 
 
@@ -86,10 +88,10 @@ class Point(Mapping[str, Any]):
         return len(self._names)
 
     def __repr__(self) -> str:
-        shown = [f"{name}: {number_text(self._values[name])}" for name in self._names[:12]]
-        if len(self) > len(shown):
-            shown.append(f"... ({len(self) - len(shown):,} more)")
-        return f"{{{', '.join(shown)}}}"
+        return show_point(self, TEXT)
+
+    def _repr_latex_(self) -> str:
+        return displayed(show_point(self, LATEX))
 
 
 def coordinates_of(data: ProblemData, point: Mapping[Any, Any]) -> Complexes:
@@ -116,11 +118,3 @@ def _evaluate(polynomial: Polynomial, values: Mapping[Letter, complex]) -> compl
         constants = {x: Polynomial() + exact(v) for x, v in values.items()}
         value = complex(polynomial.compose(constants).terms.get((), 0))
     return value
-
-
-def number_text(value: complex, digits: int = 6) -> str:
-    """A number to so many digits, without a part that is noise beside the other."""
-    noise = abs(value) * 10.0 ** -(digits + 1)
-    if abs(value.imag) <= noise:
-        return f"{value.real + 0:.{digits}g}"
-    return f"{value:.{digits}g}" if abs(value.real) > noise else f"{value.imag:.{digits}g}j"

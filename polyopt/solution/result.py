@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
-from polyopt.algebra.constraint import Constraint
+from polyopt.algebra.constraint import ByConstraint, Constraint
+from polyopt.display.answers import show_result
+from polyopt.display.notation import LATEX, TEXT, displayed
 from polyopt.solution.certificate import Certificate
 from polyopt.solution.point import Point
 from polyopt.solution.solved import SolvedRelaxation
@@ -112,13 +115,18 @@ class Result:
     relaxation: SolvedRelaxation | None
 
     def __repr__(self) -> str:
-        lines = [f"{self.status}: {self.message}"]
-        if self.value is not None:
-            lines.append(f"  value  {self.value:.9g}")
-        lines.append(f"  bound  {self.bound:.9g}")
-        if self.points:
-            lines.append(f"  gap    {self.gap:.1e}")
-        lines += [f"  point  {point}" for point in self.points[:6]]
-        if len(self.points) > 6:
-            lines.append(f"  ... and {len(self.points) - 6} more points")
-        return "\n".join(lines)
+        return show_result(self, TEXT)
+
+    def _repr_latex_(self) -> str:
+        return displayed(show_result(self, LATEX))
+
+
+def keyed_by(result: Result, find: Callable[[Any], Constraint]) -> Result:
+    """Let a result know the constraints by the objects that the user wrote, as `find` does."""
+    certificate, relaxation = result.certificate, result.relaxation
+    return replace(
+        result,
+        multipliers=ByConstraint(result.multipliers, find),
+        certificate=certificate and replace(certificate, _current=find),
+        relaxation=relaxation and replace(relaxation, _current=find),
+    )

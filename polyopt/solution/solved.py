@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,14 +11,25 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.coefficient import is_sympy
+from polyopt.algebra.constraint import Constraint, Matrix
 from polyopt.algebra.from_sympy import SympyReader
-from polyopt.algebra.monomial import conjugate, multiply
-from polyopt.algebra.polynomial import Polynomial, as_polynomial, is_real_valued
+from polyopt.algebra.monomial import Letter
+from polyopt.algebra.polynomial import (
+    Polynomial,
+    as_polynomial,
+    is_real_valued,
+    largest_coefficient,
+)
 from polyopt.conic.duality import dual_value
-from polyopt.conic.program import Array, ConicStatus, Floats
+from polyopt.conic.program import ConicStatus, Floats
+from polyopt.display.answers import show_solved
+from polyopt.display.matrices import solved_matrix
+from polyopt.display.notation import LATEX, TEXT, displayed
 from polyopt.model.equalities import Reduction
 from polyopt.relaxation.bases import full_basis, letters_for
+from polyopt.relaxation.layout import UNIT, Block
 from polyopt.relaxation.options import Clique
+from polyopt.relaxation.symbolic import block_entry
 from polyopt.solution.outcome import Outcome
 from polyopt.solution.point import Point
 
@@ -57,6 +68,7 @@ class SolvedRelaxation:
     """
 
     _outcome: Outcome
+    _current: Callable[[Any], Constraint] | None = None
 
     @property
     def status(self) -> ConicStatus:
@@ -88,13 +100,44 @@ class SolvedRelaxation:
     def moments(self) -> Moments:
         return Moments(self._outcome)
 
-    def moment_matrix(self, order: int | None = None, clique: int = 0) -> Array:
-        """The values of a clique's moment matrix: entry (a, b) is L(conj(z)^a z^b)."""
+    def moment_matrix(
+        self, order: int | None = None, clique: int = 0, *, labelled: bool = False
+    ) -> Any:
+        """The values of a clique's moment matrix in NumPy: entry (a, b) is L(conj(z)^a z^b).
+
+        With `labelled`, a view of it that is bordered by its monomials.
+        """
         chosen = self.cliques[clique]
-        letters = letters_for(chosen.variables, self._outcome.layout.options.conjugates)
-        basis = full_basis(letters, chosen.order if order is None else order, Reduction())
-        products = [[multiply(conjugate(u), v) for v in basis] for u in basis]
-        return np.array([[self.moments[Polynomial({m: 1})] for m in row] for row in products])
+        degree = chosen.order if order is None else order
+        return self._matrix(UNIT, chosen.variables, degree, labelled)
+
+    def localizing_matrix(self, constraint: Constraint | int, *, labelled: bool = False) -> Any:
+        """The values of a constraint's localizing matrix, which is PSD, or zero for an equality.
+
+        With `labelled`, a view of it that is bordered by its monomials.
+        """
+        constraints = self._outcome.working.source.constraints
+        own: Any = self._current(constraint) if self._current else constraint
+        position = next((k for k, each in enumerate(constraints) if each is own), None)
+        for placement in self._outcome.layout.plan.placements:
+            if placement.constraint == position:
+                # The placement's own form is in the solver's units, not the user's.
+                weight = own.matrix if len(placement.form.matrix) > 1 else (own.parts,)
+                weight = ((own.squared,),) if placement.form.squared else weight
+                return self._matrix(weight, placement.variables, placement.degree, labelled)
+        raise ValueError(f"the constraint {constraint} is not used in this relaxation")
+
+    def _matrix(
+        self, weight: Matrix, variables: tuple[Letter, ...], degree: int, labelled: bool
+    ) -> Any:
+        letters = letters_for(variables, self._outcome.layout.options.conjugates)
+        block = Block(weight, full_basis(letters, degree, Reduction()))
+        rows = range(block.size)
+        values = np.array([[self.moments[block_entry(block, i, j)] for j in rows] for i in rows])
+        if not labelled:
+            return values
+        frame = self._outcome.working.frame
+        return solved_matrix(block, values, lambda p: largest_coefficient(frame.rewrite(p)))
 
     @cached_property
     def approximate(self) -> Point:
@@ -108,5 +151,7 @@ class SolvedRelaxation:
         return self._outcome.second_moments.eigenvalue_ratios()
 
     def __repr__(self) -> str:
-        values = f"primal {self.primal_value:.9g}, dual {self.dual_value:.9g}"
-        return f"<{self.status} relaxation: {values}>"
+        return show_solved(self, TEXT)
+
+    def _repr_latex_(self) -> str:
+        return displayed(show_solved(self, LATEX))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from typing import Any
 
 from polyopt.algebra.constraint import Constraint, Matrix, MatrixInequality, ModulusBound
 from polyopt.algebra.polynomial import Polynomial, is_real_valued, largest_coefficient, total
+from polyopt.display.identities import DIGITS, Summand, summand_lines
+from polyopt.display.notation import LATEX, displayed
 from polyopt.exact.proof import Ball, Factor, Minor
 from polyopt.solution.identity import Gram, Identity, gather
 
@@ -65,23 +68,32 @@ class Term:
     def expression(self) -> Any:
         return self._written(None, 0.0)
 
-    def _written(self, digits: int | None, least: float) -> Any:
-        """The expression to so many digits, less what contributes no coefficient over `least`."""
-        import sympy
+    @property
+    def _weight_size(self) -> float:
+        sizes = (max(largest_coefficient(g) for row in f for g in row) for f in self._factors)
+        return math.prod(sizes)
 
-        for factor in self._factors:
-            least /= max(largest_coefficient(g) for row in factor for g in row)
-
-        def shown(polynomial: Polynomial, floor: float) -> Any:
-            return rounded(polynomial, digits, floor).to_sympy()
-
+    def _significant(self, least: float) -> Summand:
+        """The term, less what contributes no coefficient over `least`."""
+        least /= self._weight_size
         if self._tau is not None:
-            product = shown(self._tau, least) * self.weight
-            is_real = is_real_valued(self._factors[0][0][0]) or product == 0
-            return product if is_real else sympy.re(product, evaluate=False)
+            return Summand(self._factors, tau=rounded(self._tau, None, least))
         peaks = [max(map(largest_coefficient, vector)) for vector in self._vectors]
         kept = [(v, peak) for v, peak in zip(self._vectors, peaks, strict=True) if peak**2 > least]
-        vectors = [[rounded(entry, digits, least / peak) for entry in v] for v, peak in kept]
+        return Summand(
+            self._factors, [[rounded(p, None, least / peak) for p in v] for v, peak in kept]
+        )
+
+    def _written(self, digits: int | None, least: float) -> Any:
+        """The significant part in SymPy, to so many digits."""
+        import sympy
+
+        summand = self._significant(least)
+        if summand.tau is not None:
+            product = rounded(summand.tau, digits).to_sympy() * self.weight
+            is_real = is_real_valued(self._factors[0][0][0]) or product == 0
+            return product if is_real else sympy.re(product, evaluate=False)
+        vectors = [[rounded(entry, digits) for entry in v] for v in summand.vectors]
         if not vectors:
             return sympy.Integer(0)
         if len(vectors[0]) > 1:
@@ -90,7 +102,8 @@ class Term:
         if any(p.degree for (p,) in vectors):
             sigma = sympy.Add(*(_square(p) for (p,) in vectors))
         else:
-            sigma = shown(Polynomial({(): sum(peak**2 for _, peak in kept)}), 0)
+            constant = sum(largest_coefficient(p) ** 2 for (p,) in summand.vectors)
+            sigma = rounded(Polynomial({(): constant}), digits).to_sympy()
         return sympy.Mul(sigma, self.weight, evaluate=1 in (sigma, self.weight))
 
     def __repr__(self) -> str:
@@ -100,18 +113,24 @@ class Term:
         factors = [*map(str, self.constraints), *["a ball"] * self._balls]
         return f"<{' times '.join([count, *factors])}>"
 
+    def _repr_latex_(self) -> str:
+        peak = max((largest_coefficient(p) for v in self._vectors for p in v), default=0.0)
+        size = peak**2 if self._tau is None else largest_coefficient(self._tau)
+        lines = summand_lines(self._significant(0.1**DIGITS * size * self._weight_size), LATEX)
+        return displayed(LATEX.table("", [("", " + ".join(lines) or "0")]))
+
     @property
     def _balls(self) -> int:
         return len(self._factors) - len(self.constraints)
 
 
-def rounded(polynomial: Polynomial, digits: int | None, floor: float) -> Polynomial:
+def rounded(polynomial: Polynomial, digits: int | None, floor: float = 0.0) -> Polynomial:
     """Coefficients to so many digits, as SymPy will print them, and none under the `floor`."""
-    if digits is None:
+    if digits is None and not floor:
         return polynomial
 
     def short(part: float) -> float:
-        return float(f"{part:.{digits}g}") if abs(part) > floor else 0.0
+        return float(f"{part:.{digits or 17}g}") if abs(part) > floor else 0.0
 
     values = [
         complex(short(c.real), short(c.imag)) for c in map(complex, polynomial.terms.values())

@@ -1,0 +1,1 @@
+"""How problems, relaxations and answers look: as text in a terminal, and typeset in a notebook."""

@@ -1,0 +1,73 @@
+"""A problem: in full if it is small, and otherwise its size and its first lines."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+from polyopt.algebra.constraint import Equality, Inequality, MatrixInequality, ModulusBound
+from polyopt.algebra.monomial import Letter
+from polyopt.algebra.printing import SHOWN_TERMS, counted
+from polyopt.display.notation import Notation
+from polyopt.model.data import ProblemData
+
+_MOST_CONSTRAINTS, _MOST_TERMS = 20, 200
+_SAMPLE_CONSTRAINTS, _SAMPLE_TERMS = 5, 3
+_MOST_LISTED_VARIABLES = 8
+_KINDS = {
+    Equality: "equality",
+    Inequality: "inequality",
+    ModulusBound: "modulus bound",
+    MatrixInequality: "matrix inequality",
+}
+
+
+def show_problem(data: ProblemData, notation: Notation) -> str:
+    constraints = data.constraints
+    is_small = len(constraints) <= _MOST_CONSTRAINTS and (
+        sum(len(p.terms) for p in data.polynomials()) <= _MOST_TERMS
+    )
+    most, digits = (SHOWN_TERMS, 10) if is_small else (_SAMPLE_TERMS, 6)
+    shown = constraints if is_small else constraints[:_SAMPLE_CONSTRAINTS]
+    objective = data.objective if data.sign > 0 else -data.objective
+    rows = [(sense_of(data), notation.polynomial(objective, most, digits))]
+    for position, constraint in enumerate(shown):
+        formula = notation.constraint(constraint, most, digits)
+        formula += notation.words("  (redundant)") * constraint.is_redundant
+        rows.append(("" if position else "subject to", formula))
+    if left_out := len(constraints) - len(shown):
+        rows.append(("", notation.words(f"... and {counted(left_out, 'more constraint')}")))
+    if is_small and notation.is_latex and data.variables:
+        rows.insert(1, ("over", _domain(data.variables, notation)))
+    return notation.table("" if is_small else _size(data), rows, label_width=10)
+
+
+def sense_of(data: ProblemData) -> str:
+    return "minimize" if data.sign > 0 else "maximize"
+
+
+def listed(variables: Sequence[Letter], notation: Notation, most: int) -> str:
+    if len(variables) <= most:
+        return ", ".join(notation.name(x.name) for x in variables)
+    first, second, last = (notation.name(variables[k].name) for k in (0, 1, -1))
+    return f"{first}, {second}, {notation.dots[0]}, {last}"
+
+
+def _by_field(variables: Sequence[Letter]) -> dict[str, list[Letter]]:
+    real, others = [x for x in variables if x.is_real], [x for x in variables if not x.is_real]
+    return {field: own for field, own in (("real", real), ("complex", others)) if own}
+
+
+def _domain(variables: Sequence[Letter], notation: Notation) -> str:
+    return notation.comma.join(
+        rf"{listed(own, notation, _MOST_LISTED_VARIABLES)} \in \mathbb{{{field[0].upper()}}}"
+        for field, own in _by_field(variables).items()
+    )
+
+
+def _size(data: ProblemData) -> str:
+    fields = _by_field(data.variables).items()
+    variables = " and ".join(counted(len(own), f"{field} variable") for field, own in fields)
+    kinds = Counter(map(type, data.constraints))
+    constraints = [counted(kinds[kind], noun) for kind, noun in _KINDS.items() if kinds[kind]]
+    return f"Problem in {variables or 'no variables'}: {', '.join(constraints) or 'no constraints'}"

@@ -1,0 +1,130 @@
+"""A relaxation: its cliques and blocks, and in a notebook the whole program if it is small."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from polyopt.algebra import latex, printing
+from polyopt.algebra.constraint import Equality
+from polyopt.algebra.monomial import ONE, Letter, Monomial
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.display.matrices import moments_of
+from polyopt.display.notation import LATEX, Notation, Row
+from polyopt.display.problems import listed, sense_of
+from polyopt.model.data import ProblemData
+from polyopt.model.equalities import Reduction
+from polyopt.relaxation.bases import full_basis, letters_for
+from polyopt.relaxation.layout import UNIT, Block, Layout
+from polyopt.relaxation.options import Clique, Options
+from polyopt.relaxation.symbolic import block_entry
+
+_MOST_CLIQUES, _MOST_CLIQUE_VARIABLES, _MOST_SIZES = 6, 12, 6
+_MOST_CONDITIONS, _MOST_MOMENTS_WRITTEN = 24, 600
+_MOST_TERMS_IN_A_ROW = 12
+
+
+def show_relaxation(
+    data: ProblemData,
+    options: Options,
+    cliques: Sequence[Clique],
+    layout: Layout | str,
+    notation: Notation,
+) -> str:
+    """`layout` is the reason in words if there is none."""
+    order = max((clique.order for clique in cliques), default=options.order)
+    sizes = [len(clique.variables) for clique in cliques]
+    rows = [("cliques", notation.words(_tally(sizes)))]
+    if len(sizes) <= _MOST_CLIQUES and max(sizes, default=0) <= _MOST_CLIQUE_VARIABLES:
+        rows = [("clique", _clique(clique, notation)) for clique in cliques]
+    if isinstance(layout, str):
+        rows.append(("blocks", notation.words(f"not laid out: {layout}")))
+    else:
+        rows.append(("blocks", notation.words(_tally(block.size for block in layout.blocks))))
+        rows += _program(data, layout) if notation.is_latex else []
+    return notation.table(f"Relaxation of order {order} ({options.describe()})", rows, 7)
+
+
+def _clique(clique: Clique, notation: Notation) -> str:
+    if not notation.is_latex:
+        return repr(clique)
+    names = listed(clique.variables, notation, _MOST_CLIQUE_VARIABLES)
+    return rf"\{{{names}\}}{notation.words(f' of order {clique.order}')}"
+
+
+def _tally(sizes: Iterable[int]) -> str:
+    counts = sorted(Counter(sizes).items(), reverse=True)
+    if len(counts) > _MOST_SIZES:
+        total = sum(count for _, count in counts)
+        return f"{total:,} of sizes {counts[-1][0]} to {counts[0][0]:,}"
+    return ", ".join(f"{count:,} of size {size:,}" for size, count in counts) or "none"
+
+
+def _program(data: ProblemData, layout: Layout) -> list[Row]:
+    """Nothing if it is too long, or if the options tie together moments of different names."""
+    options = layout.options
+    if options.reduce or options.real_moments:
+        return []
+    if len(layout.blocks) + len(layout.equations) > _MOST_CONDITIONS:
+        return []
+    if sum(len(equation.multipliers) for equation in layout.equations) > _MOST_MOMENTS_WRITTEN:
+        return []
+    conditions = [(block, r"\succeq" if block.size > 1 else r"\geq") for block in layout.blocks]
+    conditions += [(block, "=") for block in _zero_blocks(data, layout)]
+    blocks = [block for block, _ in conditions]
+    written = sum(len(b.basis) ** 2 * len(g.terms) for b in blocks for r in b.matrix for g in r)
+    if (
+        len(conditions) > _MOST_CONDITIONS
+        or written > _MOST_MOMENTS_WRITTEN
+        or any(block.size > latex.SHOWN_ROWS for block in blocks)
+    ):
+        return []
+    # The constraints in the user's order, and then the moment matrices.
+    conditions.sort(key=lambda pair: (pair[0].constraint is None, pair[0].constraint or 0))
+    variables = [x for x in data.variables if x.is_lifted]
+    objective = data.objective if data.sign > 0 else -data.objective
+    return [(sense_of(data), moments_of(objective, variables, LATEX))] + [
+        ("" if k else "subject to", f"{_block(block, variables)} {relation} 0")
+        for k, (block, relation) in enumerate(conditions)
+    ]
+
+
+def _zero_blocks(data: ProblemData, layout: Layout) -> list[Block]:
+    """An equality's localizing matrix, or single equations where the options pick their own."""
+    options = layout.options
+    if options.symmetry or options.eliminate or options.term_sparsity:
+        return [
+            Block(((each.polynomial * Polynomial({m: 1}),),), (ONE,), each.constraint)
+            for each in layout.equations
+            for m in each.multipliers
+        ]
+    return [
+        Block(
+            each.form.matrix,
+            full_basis(letters_for(each.variables, options.conjugates), each.degree, Reduction()),
+            each.constraint,
+        )
+        for each in layout.plan.placements
+        if isinstance(data.constraints[each.constraint], Equality)
+    ]
+
+
+def _block(block: Block, variables: Sequence[Letter]) -> str:
+    def written(part: Block) -> str:
+        cells = latex.cells(
+            (part.size, part.size),
+            lambda i, j: moments_of(block_entry(part, i, j), variables, LATEX),
+        )
+        return latex.matrix(cells, "[3pt]") if part.size > 1 else cells[0][0]
+
+    terms = block.matrix[0][0].terms
+    is_narrow = block.size * len(terms) <= _MOST_TERMS_IN_A_ROW and block.size <= 3
+    if len(block.matrix) > 1 or block.size == 1 or block.matrix is UNIT or is_narrow:
+        return written(block)
+
+    # Too wide for one matrix: as in the thesis, one for each term of the constraint.
+    def shifted(monomial: Monomial) -> str:
+        return written(Block(((Polynomial({monomial: 1}),),), block.basis))
+
+    summands = [printing.scaled(latex.number(terms[m]), shifted(m), " ") for m in sorted(terms)]
+    return " + ".join(summands).replace("+ -", "- ") or "0"
