@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Two test workers with threaded BLAS would fight over the cores.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: demo test lint format
+.PHONY: demo reproduce test lint format
 
 demo: .venv/base-installed
 	@echo "case9mod is a nine-bus network on which MATPOWER's local solver stops at 4267.07 \$$/h."
@@ -13,6 +13,9 @@ demo: .venv/base-installed
 	$(BIN)/opf solve case9mod --method shor
 	@echo "Now the default method, which raises the order until the bound meets the best point."
 	$(BIN)/opf solve case9mod
+
+reproduce: .venv/base-installed
+	$(ONE_THREAD) $(BIN)/python -m opf reproduce
 
 test: lint
 	$(ONE_THREAD) $(BIN)/pytest --quiet --numprocesses 2

@@ -5,6 +5,7 @@ import typer
 from opf.cli.batch import batch
 from opf.cli.check import check
 from opf.cli.info import info
+from opf.cli.reproduce import reproduce
 from opf.cli.solve import solve
 from opf.cli.verify import verify
 
@@ -26,6 +27,7 @@ app.command()(info)
 app.command()(check)
 app.command()(verify)
 app.command()(batch)
+app.command()(reproduce)
 
 
 def main() -> None:

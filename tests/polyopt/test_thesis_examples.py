@@ -1,9 +1,11 @@
-"""Worked examples from C. Josz's thesis (2016), whose figures are printed to four decimals."""
+"""Worked examples from C. Josz's thesis (2016), whose figures are printed to four decimals.
+
+`opf reproduce` compares those figures; these tests add statuses and points, with each solver.
+"""
 
 import math
 from fractions import Fraction
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -45,31 +47,15 @@ def test_relaxations_on_an_ellipse_are_unbounded(order, solver):
     assert result.status in ("feasible", "unknown")
 
 
-@pytest.mark.parametrize(
-    ("slack", "order", "bound"), [("real", 2, 0.6813), ("real", 3, 1.0), ("free", 3, 0.9699)]
-)
-def test_a_sphere_bounds_them(slack, order, bound, solver):
-    # The figure for a free slack is from an independent implementation, not from the thesis.
-    problem = PUTINAR_SCHEIDERER.with_sphere(math.sqrt(3), slack=slack)
-    assert round(problem.relax(order).solve(solver=solver).bound, 4) == bound
+def test_a_sphere_with_a_free_slack_is_weaker(solver):
+    # This figure is from an independent implementation, not from the thesis.
+    problem = PUTINAR_SCHEIDERER.with_sphere(math.sqrt(3))
+    assert round(problem.relax(3).solve(solver=solver).bound, 4) == 0.9699
 
 
-def test_printed_moment_matrix_and_both_minimizers(solver):
-    printed = [
-        [1, 0, 1, 2, 0, 1, 0, 2, 0, 1],
-        [0, 2, 0, 0, 2, 0, 4, 0, 2, 0],
-        [1, 0, 1, 2, 0, 1, 0, 2, 0, 1],
-        [2, 0, 2, 4, 0, 2, 0, 4, 0, 2],
-        [0, 2, 0, 0, 2, 0, 4, 0, 2, 0],
-        [1, 0, 1, 2, 0, 1, 0, 2, 0, 1],
-        [0, 4, 0, 0, 4, 0, 8, 0, 4, 0],
-        [2, 0, 2, 4, 0, 2, 0, 4, 0, 2],
-        [0, 2, 0, 0, 2, 0, 4, 0, 2, 0],
-        [1, 0, 1, 2, 0, 1, 0, 2, 0, 1],
-    ]
+def test_both_minimizers_are_found(solver):
     problem = PUTINAR_SCHEIDERER.with_sphere(math.sqrt(3), slack="real")
     result = problem.relax(3).solve(solver=solver)
-    assert result.relaxation.moment_matrix() == approx(np.array(printed), abs=1e-4)
     assert result.status == "optimal"
     found = sorted((point[z] for point in result.points), key=lambda value: value.real)
     assert found == approx([-math.sqrt(2), math.sqrt(2)], abs=1e-6)
