@@ -30,8 +30,8 @@ from polyopt.model.data import read_problem
 from polyopt.model.frame import Frame
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.bases import letters_for
-from polyopt.solution.identity import gather
-from polyopt.solution.terms import Term
+from polyopt.solution.certificate.identity import gather
+from polyopt.solution.certificate.terms import Term
 
 # Shares of the largest coefficient, after the variables are scaled.
 _RESIDUAL = 1e-8  # the most that a "yes" leaves over

@@ -18,7 +18,7 @@ from polyopt.exact.polynomial import ExactPolynomial, variable_of
 from polyopt.exact.proof import Claim, Minor, Multiple, Squares, Step, Term, Whole
 from polyopt.exact.ranges import all_but_one, majorant, separate
 from polyopt.exact.univariate import End, is_finite
-from polyopt.solution.combinations import (
+from polyopt.solution.certificate.combinations import (
     Nonnegative,
     isolate_in_ellipsoid,
     isolate_in_polytope,

@@ -17,7 +17,7 @@ from polyopt.algebra.constraint import MatrixInequality, ModulusBound
 from polyopt.algebra.monomial import Letter
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.exact.proof import Ball, Minor
-from polyopt.solution.identity import Identity
+from polyopt.solution.certificate.identity import Identity
 
 
 def multipliers_at(identity: Identity, point: Mapping[Letter, complex]) -> list[Any]:

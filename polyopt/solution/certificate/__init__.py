@@ -24,12 +24,12 @@ from polyopt.exact import document
 from polyopt.exact.limits import CertificateError
 from polyopt.files import write_lines
 from polyopt.relaxation.assemble import monomial_limits
-from polyopt.solution.identity import Identity
-from polyopt.solution.kkt import multipliers_at
+from polyopt.solution.certificate.identity import Identity
+from polyopt.solution.certificate.kkt import multipliers_at
+from polyopt.solution.certificate.rounding import prove
+from polyopt.solution.certificate.terms import Term, rounded, terms_of
+from polyopt.solution.certificate.verification import Verified, verify_text
 from polyopt.solution.outcome import Outcome
-from polyopt.solution.rounding import prove
-from polyopt.solution.terms import Term, rounded, terms_of
-from polyopt.solution.verification import Verified, verify_text
 
 # Shares of the scaled objective's largest coefficient. An interior-point solver leaves a little
 # of every square, and under _NOISE that is shown as part of the residual. The other two are what

@@ -17,7 +17,7 @@ from polyopt.exact.checker import check
 from polyopt.exact.limits import MAX_BYTES, require
 from polyopt.exact.polynomial import ExactPolynomial
 from polyopt.exact.proof import Statement
-from polyopt.solution.statement import Translator
+from polyopt.solution.certificate.statement import Translator
 
 if TYPE_CHECKING:
     from polyopt.problem import Problem

@@ -12,7 +12,7 @@ from polyopt.exact.checker import Checker
 from polyopt.exact.polynomial import ExactPolynomial, conjugate, is_complex, total, variable_of
 from polyopt.exact.proof import Minor, Multiple, Squares, Term
 from polyopt.exact.univariate import is_finite
-from polyopt.solution.factors import binomials, coefficient_of, round_factor
+from polyopt.solution.certificate.factors import binomials, coefficient_of, round_factor
 
 Nonnegative = tuple[Term, ExactPolynomial]  # a term, and what it expands to
 

@@ -14,7 +14,7 @@ from polyopt.algebra.polynomial import Polynomial, is_real_valued, largest_coeff
 from polyopt.display.identities import DIGITS, Summand, summand_lines
 from polyopt.display.notation import LATEX, displayed
 from polyopt.exact.proof import Ball, Factor, Minor
-from polyopt.solution.identity import Gram, Identity, gather
+from polyopt.solution.certificate.identity import Gram, Identity, gather
 
 
 @dataclass(frozen=True, eq=False, repr=False)

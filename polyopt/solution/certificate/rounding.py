@@ -19,11 +19,11 @@ from polyopt.exact.proof import Ball, Factor, Minor, Multiple, Proof, Squares, T
 from polyopt.exact.ranges import add
 from polyopt.exact.univariate import End, is_finite
 from polyopt.relaxation.build import lay_out
-from polyopt.solution.bounding import bound_variables
-from polyopt.solution.factors import Home, binomials, coefficient_of, round_factor
-from polyopt.solution.identity import Identity
+from polyopt.solution.certificate.bounding import bound_variables
+from polyopt.solution.certificate.factors import Home, binomials, coefficient_of, round_factor
+from polyopt.solution.certificate.identity import Identity
+from polyopt.solution.certificate.statement import Translator
 from polyopt.solution.outcome import solve_layout
-from polyopt.solution.statement import Translator
 
 _ADVICE = "bound each variable, or add a ball with with_ball(radius)"
 
