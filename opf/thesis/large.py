@@ -5,6 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from opf.thesis import grids
+from opf.thesis.causes import (
+    ABOVE_A_POINT,
+    ACCURACY,
+    OTHER_ROUNDS,
+    OTHER_WEIGHTS,
+    STOPPED_SHORT,
+    STOPPING,
+    STOPS_ON_GAP,
+    TRANSPOSED,
+    UNDER_DELTA,
+    UNDER_TOLERANCE,
+)
 from opf.thesis.figures import Cause, Figure, Table
 from opf.thesis.grids import stated_threshold
 
@@ -95,42 +107,6 @@ PEGASE-2869 2,869   510  4,582
 PEGASE-9241 9,241 1,445 16,049
 """
 
-ACCURACY = Cause(
-    "Within 0.01%, which we put down to solver accuracy: the thesis's own real and complex Shor "
-    "bounds, equal in theory, are up to 0.037% apart.",
-    within=1e-4,
-)
-STOPPING = Cause(
-    "Within 0.05%, the tolerance on the objective at which the thesis stops raising orders.",
-    within=5e-4,
-)
-OTHER_ROUNDS = Cause(
-    "Our rounds choose their buses and cliques differently, so their number is no test."
-)
-STOPS_ON_GAP = Cause(
-    "We stop when the bound meets a polished point, whatever the mismatch of the relaxation's own."
-)
-UNDER_TOLERANCE = Cause(
-    "Both are under the 1 MVA at which the method stops; how far under is an accident.",
-    between=(0, 1),
-)
-OTHER_WEIGHTS = Cause(
-    "Each round's weights come from the last one's mismatches, and so from the solver and the "
-    "cliques. The number of rounds follows them."
-)
-UNDER_DELTA = Cause(
-    "The method promises only a gap of at most delta, 0.5%. Where it lands under that depends on "
-    "the weights, and our cap stands at 0.495%.",
-    between=(0, 0.5),
-)
-TRANSPOSED = Cause(
-    "The file has 2,896 lines: two digits are swapped in print.", between=(2896,) * 2
-)
-ABOVE_A_POINT = Cause(
-    "The printed value is no bound: it exceeds the cost of the operating point in Table 7.1, "
-    "315,785. Ours lies between that cost and the printed complex bound.",
-    between=(315_731, 315_785),
-)
 _NO_GB = {
     "GB-2224": "We could not obtain this network as the thesis used it. The copies that we found "
     "have been altered, and have another optimum."
@@ -182,12 +158,14 @@ def _networks() -> Iterator[Figure]:
 
 
 def _shor() -> Iterator[Figure]:
-    for case, *_, real, complex_, _, _ in _rows(_CHAPTER_7):
-        causes = [ACCURACY, ABOVE_A_POINT] if case == "PEGASE-9241R" else [ACCURACY]
-        job = grids.shor(case, "complex")
-        yield Figure(f"{case}, real", real, grids.shor(case, "real"), "bound", causes)
-        yield Figure(f"{case}, complex", complex_, job, "bound", [ACCURACY])
-        yield Figure(f"{case}, exact", "yes" if case in _EXACT else "no", job, "exact")
+    for case, _, _, optimum, _, real, complex_, _, _ in _rows(_CHAPTER_7):
+        job, cost = grids.shor(case, "complex"), float(optimum.replace(",", ""))
+        causes = [Cause(STOPPED_SHORT, between=(cost - 1, cost + 1)), ACCURACY]
+        real_causes = [*causes, ABOVE_A_POINT] if case == "PEGASE-9241R" else causes
+        exact = [Cause(STOPPED_SHORT, equals="yes")] if case == "PL-2746wp" else []
+        yield Figure(f"{case}, real", real, grids.shor(case, "real"), "bound", real_causes)
+        yield Figure(f"{case}, complex", complex_, job, "bound", causes)
+        yield Figure(f"{case}, exact", "yes" if case in _EXACT else "no", job, "exact", exact)
 
 
 def _cone() -> Iterator[Figure]:
