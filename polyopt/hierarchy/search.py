@@ -1,4 +1,4 @@
-"""The state of a solve: the best bound and the best points so far, and the verdict on them."""
+"""The state of a solve: the best bound and the best points so far."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.conic.program import GAP_FLOOR, Complexes, ConicStatus, Settings
 from polyopt.hierarchy.goal import Goal
+from polyopt.hierarchy.verdict import Findings
 from polyopt.model.data import ProblemData
 from polyopt.model.frame import Frame
 from polyopt.model.symmetry import has_real_coefficients
@@ -27,7 +28,7 @@ from polyopt.solution.extraction import extract_atoms
 from polyopt.solution.incumbents import Incumbent, Incumbents
 from polyopt.solution.outcome import Outcome, lay_out_working, solve_layout
 from polyopt.solution.point import Point
-from polyopt.solution.result import Result, Round, Seconds, Status
+from polyopt.solution.result import Result, Round, Seconds
 from polyopt.solution.solved import SolvedRelaxation
 
 _log = logging.getLogger("polyopt")
@@ -342,14 +343,17 @@ class Search:
             points = points[:1]
         shown = proof or self.last
         multipliers = next((p.multipliers for p in points[:1] if p.multipliers is not None), ())
-        status = self._status()
+        bounded = all(radius < math.inf for radius in self.working.radii.values())
+        findings = Findings(
+            proof, len(points), self.is_optimal, self.is_exhaustive, bounded, self._advice()
+        )
         return Result(
-            status=status,
+            status=findings.status,
             bound=source.sign * self.bound,
             value=None if self.value is None else source.sign * self.value,
             gap=self.gap,
             order=shown.layout.order if shown else 0,
-            message=self._message(status, len(points)),
+            message=findings.message,
             points=tuple(Point(source, found.point) for found in points),
             exhaustive=self.is_exhaustive,
             safe=bool(proof and proof.safe),
@@ -366,42 +370,9 @@ class Search:
             relaxation=SolvedRelaxation(self.last) if self.last else None,
         )
 
-    def _status(self) -> Status:
-        if self.value is not None:
-            return Status.OPTIMAL if self.is_optimal else Status.FEASIBLE
-        if self.bound == math.inf:
-            return Status.INFEASIBLE
-        return Status.BOUND_ONLY if self.bound > -math.inf else Status.UNKNOWN
-
-    def _message(self, status: Status, points: int) -> str:
-        proof = self.proof
-        order = f"order {proof.layout.order}" if proof else ""
-        found = "one point" if points == 1 else f"{points} points"
-        sentences = {
-            Status.OPTIMAL: f"{order} proves {found} globally optimal"
-            + (", and that there is no other." if self.is_exhaustive else "."),
-            Status.INFEASIBLE: f"{order} proves that no point is feasible.",
-            Status.FEASIBLE: "a feasible point was found, but "
-            + (f"{order} leaves a gap." if proof else "no finite bound."),
-            Status.BOUND_ONLY: f"{order} gives a bound, but no feasible point was found.",
-            Status.UNKNOWN: "neither a feasible point nor a finite bound was found.",
-        }
-        message = [sentences[status][0].upper() + sentences[status][1:]]
-        bounded = all(radius < math.inf for radius in self.working.radii.values())
-        if proof and not proof.safe:
-            why = "too loosely bounded" if bounded else "not known to be bounded"
-            message.append(
-                f"The variables are {why}, so this holds only to the solver's tolerance."
-            )
-        if status not in (Status.OPTIMAL, Status.INFEASIBLE):
-            if self._interrupted:
-                message.append("The solve was interrupted.")
-            elif self.seconds_left <= 0:
-                message.append("The time limit was reached: allow more time.")
-            else:
-                message.append(self.stopped or "Try a higher order.")
-            if not proof and not bounded:
-                message.append(
-                    "The problem may be unbounded; if it is not, add a ball with with_ball(radius)."
-                )
-        return " ".join(message)
+    def _advice(self) -> str:
+        if self._interrupted:
+            return "The solve was interrupted."
+        if self.seconds_left <= 0:
+            return "The time limit was reached: allow more time."
+        return self.stopped or "Try a higher order."
