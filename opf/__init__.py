@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from opf import plot
     from opf.errors import CaseError
     from opf.formulation import formulate
     from opf.loading import load
@@ -43,6 +44,7 @@ __all__ = [
     "PolynomialCost",
     "formulate",
     "load",
+    "plot",
     "solve",
     "sweep",
 ]
@@ -69,6 +71,8 @@ _MODULE_OF = {
 if not TYPE_CHECKING:  # Type checkers should still catch a misspelt name.
 
     def __getattr__(name: str) -> object:
+        if name == "plot":
+            return import_module("opf.plot")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'opf' has no attribute {name!r}")
         return getattr(import_module(f"opf.{_MODULE_OF[name]}"), name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -122,6 +123,9 @@ class OpfResult:
         The identity that proves `bound`. Its ``save`` writes a file for ``opf verify``.
     prices : Prices or None
         Nodal prices, on the rows of `network`.
+    eigenvalue_ratios : tuple of float
+        For each clique of the relaxation behind `approximate`, the largest eigenvalue of its
+        first-order moment matrix over the next. A large ratio hints at rank one.
     """
 
     network: Network
@@ -142,6 +146,7 @@ class OpfResult:
     merge: Merge | None = None
     certificate: Certificate | None = None
     prices: Prices | None = None
+    eigenvalue_ratios: tuple[float, ...] = ()
 
     @cached_property
     def unmerged(self) -> Unmerged | None:
@@ -169,6 +174,10 @@ class OpfResult:
             f"OpfResult({self.network.name!r}, status={self.status}, "
             f"bound={self.bound:.8g}, value={value}, gap={self.gap:.2g})"
         )
+
+    def _repr_html_(self) -> str:
+        # The report is a later stage, which only a notebook reaches from here.
+        return import_module("opf.report.notebook").result_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain JSON types, with None for whatever is absent or infinite."""

@@ -11,6 +11,7 @@ optimal -1.0 3
 
 import logging
 
+from polyopt import plot
 from polyopt.algebra.array import PolynomialArray, complex_variables, real_variables
 from polyopt.algebra.constraint import Constraint, redundant
 from polyopt.algebra.from_sympy import from_sympy, psd
@@ -19,9 +20,9 @@ from polyopt.exact.limits import CertificateError
 from polyopt.problem import Problem
 from polyopt.relaxed import Relaxation
 from polyopt.solution.certificate import Certificate
+from polyopt.solution.certificate.verification import verify
 from polyopt.solution.point import Point
 from polyopt.solution.result import Result, Status
-from polyopt.solution.verification import verify
 from polyopt.squares import sum_of_squares
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Status",
     "complex_variables",
     "from_sympy",
+    "plot",
     "psd",
     "real_variables",
     "redundant",

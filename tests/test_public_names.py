@@ -22,23 +22,31 @@ def polyopt_names(source: str) -> set[str]:
     for node in nodes:
         if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in aliases:
             paths.add(f"polyopt.{node.attr}")
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) in (
+            f"{alias}.plot" for alias in aliases
+        ):
+            paths.add(f"polyopt.plot.{node.attr}")
     return {path.removeprefix("polyopt.") for path in paths if path.startswith("polyopt.")}
 
 
 def test_every_way_of_importing_is_seen() -> None:
     source = "import polyopt as po, polyopt.a\nfrom polyopt import b\nfrom polyopt.c import d\npo.e"
     assert polyopt_names(source) == {"a", "b", "c.d", "e"}
+    assert polyopt_names("import polyopt as po\npo.plot.style") == {"plot", "plot.style"}
 
 
 def test_opf_uses_only_public_names() -> None:
+    public = {*polyopt.__all__, *(f"plot.{name}" for name in polyopt.plot.__all__)}
     private = {
         f"{path.name}: {name}"
         for path in Path(opf.__file__).parent.rglob("*.py")
-        for name in polyopt_names(path.read_text(encoding="utf-8")) - set(polyopt.__all__)
+        for name in polyopt_names(path.read_text(encoding="utf-8")) - public
     }
     assert not private
 
 
-@pytest.mark.parametrize("package", [polyopt, opf], ids=["polyopt", "opf"])
+@pytest.mark.parametrize(
+    "package", [polyopt, polyopt.plot, opf, opf.plot], ids=lambda package: package.__name__
+)
 def test_every_public_name_exists(package: object) -> None:
     assert all(hasattr(package, name) for name in package.__all__)

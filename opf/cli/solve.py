@@ -148,6 +148,10 @@ def solve(
             help="Also write an exact proof of the bound, for opf verify to check.",
         ),
     ] = None,
+    plot_file: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Also draw the result (.png, .pdf or .svg)."),
+    ] = None,
 ) -> None:
     """Find an operating point and a lower bound for a network.
 
@@ -162,6 +166,7 @@ def solve(
             "--csv": csv_folder,
             "--matpower": matpower_file,
             "--certificate": certificate_file,
+            "--plot": plot_file,
         }
         outputs = {flag: path for flag, path in asked.items() if path is not None}
         _check_outputs(outputs, case)
@@ -228,6 +233,10 @@ def _check_outputs(outputs: Mapping[str, Path], case: str) -> None:
             check_writable(path, case)
         if flag == "--matpower":
             solved_case.check_name(path)
+        if flag == "--plot":
+            from opf.plot.files import check_name  # Only now, since it brings all of polyopt.
+
+            check_name(path)
         for target in (path, *(path / name for name in names)):
             if (other := taken.setdefault(target.resolve(), flag)) != flag:
                 raise ValueError(f"{other} and {flag} both name {target}")
@@ -235,11 +244,14 @@ def _check_outputs(outputs: Mapping[str, Path], case: str) -> None:
 
 def _write(result: "OpfResult", flag: str, path: Path) -> int:
     """Write one output and give its exit status, so that a failure does not stop the others."""
+    from opf.plot.files import write_summary
+
     writers: dict[str, Callable[[Path], None]] = {
         "--json": result.write_json,
         "--csv": result.write_csv,
         "--matpower": result.write_matpower,
         "--certificate": lambda path: _save_certificate(result, path),
+        "--plot": lambda path: write_summary(result, path),
     }
     try:
         if flag in ("--csv", "--matpower") and result.point is None:

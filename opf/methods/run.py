@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,24 @@ class Run:
         mismatch = float(self.mismatches(result, model.injection.values()).max())
         return Approximate(self.value(point, state), mismatch)
 
+    def _eigenvalue_ratios(self, result: po.Result) -> tuple[float, ...]:
+        relaxation = result.relaxation
+        assert relaxation is not None
+        if self.model.hierarchy == "complex":
+            return tuple(relaxation.eigenvalue_ratios.tolist())
+        # In real coordinates, turning all voltages together doubles every eigenvalue, and an exact
+        # relaxation would have ratios of 1. So take the Hermitian matrices that the moments give.
+        voltage = {x.name: v for v in self.model.voltage.values() for x in v.variables}
+        moment = cache(lambda a, b: relaxation.moments[voltage[a].conj() * voltage[b]])
+        ratios = []
+        for clique in relaxation.cliques:
+            names = sorted(voltage.keys() & {x.name.removesuffix("_re") for x in clique.variables})
+            upper = [[moment(a, b) if a <= b else 0 for b in names] for a in names]
+            if len(names) > 1 and np.isfinite(upper).all():
+                second, first = np.linalg.eigvalsh(upper, UPLO="U")[-2:]
+                ratios.append(float(abs(first) / max(second, 1e-16 * first, 1e-300)))
+        return tuple(ratios)
+
     def _rounds(self, result: po.Result, approximate: Approximate | None) -> tuple[Round, ...]:
         # Only an adaptive solve measures its rounds; any other has just the one.
         only = approximate.mismatch_mva if approximate and len(result.history) == 1 else None
@@ -156,6 +175,7 @@ class Run:
             point=state,
             prices=nodal_prices(model, result),
             approximate=approximate,
+            eigenvalue_ratios=self._eigenvalue_ratios(result) if approximate else (),
             rounds=self._rounds(result, approximate),
             seconds=Seconds(
                 build=self.formulating + spent.build,

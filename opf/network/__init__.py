@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from math import inf
 from typing import Any
 
@@ -89,6 +90,10 @@ class Network:
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
         return f"Network({name}{self.summary()})"
+
+    def _repr_html_(self) -> str:
+        # The report is a later stage, which only a notebook reaches from here.
+        return import_module("opf.report.notebook").network_html(self)
 
     def summary(self) -> str:
         """The size in words, counting what is out of service too."""

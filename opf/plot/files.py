@@ -1,0 +1,48 @@
+"""The summary figure as a file. It goes round pyplot, so it needs no display."""
+
+import io
+import secrets
+import warnings
+from pathlib import Path
+
+from opf.plot.overview import SIZE, summary
+from opf.plot.style import require_matplotlib
+from opf.result import OpfResult
+
+SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def check_name(path: Path) -> None:
+    """Find out before a long solve that its picture cannot be drawn."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"cannot draw {path}: end its name with one of {', '.join(SUFFIXES)}")
+    try:
+        require_matplotlib()
+    except ModuleNotFoundError as error:
+        raise ValueError(f"cannot draw {path}: {error}") from error
+    import matplotlib.figure  # noqa: F401  (it refuses bad settings on import)
+
+
+def write_summary(result: OpfResult, path: Path) -> None:
+    """An existing file is replaced whole or not at all."""
+    from matplotlib.figure import Figure
+
+    figure = summary(result, figure=Figure(SIZE, layout="constrained"))
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        # A letter of the case's name that the font lacks shows as a box, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(content, format=path.suffix[1:].lower(), dpi=150)
+    draft = path.resolve().with_name(f".opf-{secrets.token_hex(8)}.tmp")
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(content.getvalue())  # A pipe or device must not be replaced.
+            return
+        draft.write_bytes(content.getvalue())
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        draft.replace(path.resolve())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,111 @@
+"""The reports as HTML, which is how a notebook shows a network or a result."""
+
+import html
+from collections.abc import Iterator, Sequence
+from math import isfinite
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from opf.network import Network
+from opf.report import layout
+from opf.report.description import description
+from opf.report.outcome import report
+from opf.report.state import MAX_ROWS
+from opf.result import OpfResult
+
+# Mid tones, for light and dark pages alike.
+_COLOURS = {"green": "#009E73", "yellow": "#B87A00", "red": "#D55E00"}
+_CELL = "padding:0.15em 0.7em;vertical-align:top;"
+_ALIGN = {"left": "text-align:left", "right": "text-align:right;white-space:nowrap"}
+
+
+def result_html(result: OpfResult) -> str:
+    return _page(report(result))
+
+
+def network_html(network: Network) -> str:
+    """What ``opf info`` says, and for a small network its rows."""
+    small = max(len(network.buses), len(network.generators), len(network.branches) / 2) <= MAX_ROWS
+    return _page(description(network), *(_rows(network) if small else ()))
+
+
+def _rows(network: Network) -> Iterator[RenderableType | None]:
+    """Headed by the names that `Network.with_bus` and its kin take."""
+    yield _fields("Bus", network.buses, "pd qd gs bs vmin vmax")
+    yield _fields("Generator", network.generators, "bus pmin pmax qmin qmax")
+    yield _fields("Branch", network.branches, "from_bus to_bus r x b tap shift_deg rate_mva")
+
+
+def _fields(title: str, rows: Sequence[object], names: str) -> Table | None:
+    def cell(row: object, name: str) -> str:
+        value = getattr(row, name)
+        if name.endswith("bus"):
+            return str(value)
+        return f"{float(value):z.6g}" if isfinite(value) else "-"
+
+    return layout.table(
+        [title, *names.split(), " "],
+        (
+            [
+                str(getattr(row, "id", index)),
+                *(cell(row, name) for name in names.split()),
+                "" if getattr(row, "in_service", True) else "out of service",
+            ]
+            for index, row in enumerate(rows)
+        ),
+    )
+
+
+def _page(*parts: RenderableType | None) -> str:
+    # The classes keep MathJax from reading what lies between two prices as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_block, parts))}</div>'
+
+
+def _block(part: RenderableType | None) -> str:
+    if isinstance(part, Group):
+        return "".join(map(_block, part.renderables))
+    if isinstance(part, Table):
+        # A long table scrolls, so that it does not push the next cell off the screen.
+        return f'<div style="max-height:26em;overflow:auto;margin:0.6em 0">{_table(part)}</div>'
+    return f"<div>{_inline(part)}</div>" if part else ""
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, cells: Sequence[object], rule: str = "") -> str:
+        opened = (
+            f'<{tag} style="{rule}{_CELL}{_ALIGN[column.justify]}">' for column in table.columns
+        )
+        inside = (f"{start}{_inline(c)}</{tag}>" for start, c in zip(opened, cells, strict=True))
+        return f"<tr>{''.join(inside)}</tr>"
+
+    headers = [column.header for column in table.columns]
+    head = f"<thead>{row('th', headers, 'border-bottom:1px solid;')}</thead>" * table.show_header
+    rows = zip(*(column.cells for column in table.columns), strict=True)
+    body = "".join(row("td", cells) for cells in rows)
+    look = "border-collapse:collapse;margin:0;width:auto;table-layout:auto"
+    return f'<table style="{look}">{head}<tbody>{body}</tbody></table>'
+
+
+def _inline(content: object) -> str:
+    if not isinstance(content, Text):
+        return _escaped(str(content))
+    pieces, done = [], 0
+    for start, end, style in content.spans:
+        pieces += [_escaped(content.plain[done:start]), _styled(content.plain[start:end], style)]
+        done = end
+    return "".join([*pieces, _styled(content.plain[done:], content.style)])
+
+
+def _styled(words: str, style: object) -> str:
+    names = str(style).split()
+    if not words or "bold" not in names:
+        return _escaped(words)
+    colour = "".join(f";color:{_COLOURS[name]}" for name in names if name in _COLOURS)
+    return f'<b style="white-space:pre{colour}">{_escaped(words)}</b>'
+
+
+def _escaped(words: str) -> str:
+    # Viewers that ignore the classes still look for a formula only within one element.
+    return html.escape(words).replace("$", "<span>$</span>").replace("\n", "<br>")

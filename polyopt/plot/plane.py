@@ -1,0 +1,166 @@
+"""A problem in two real variables, or one complex one, as functions on the plane.
+
+A place in the plane is a complex number: x + iy for two real variables.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polyopt.algebra.constraint import Constraint, Equality, MatrixInequality, ModulusBound
+from polyopt.algebra.monomial import Letter
+from polyopt.algebra.polynomial import Polynomial, is_real_valued
+from polyopt.conic.program import Complexes, Floats
+from polyopt.model.data import ProblemData, parameters_of
+
+NODES, _SEEDS = 400, 33  # along each side of a window: to draw, and to search
+_STEPS = 60
+_NEAR = 1e-6  # of a window's side
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle, by its lower left and upper right corners."""
+
+    low: complex
+    high: complex
+
+    @classmethod
+    def around(cls, places: Complexes) -> Window:
+        x, y = places.real, places.imag
+        return cls(complex(x.min(), y.min()), complex(x.max(), y.max()))
+
+    @property
+    def center(self) -> complex:
+        return (self.low + self.high) / 2
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        return (self.high - self.low).real, (self.high - self.low).imag
+
+    def resized(self, width: float, height: float) -> Window:
+        half = complex(width, height) / 2
+        return Window(self.center - half, self.center + half)
+
+    def at(self, shares: Complexes) -> Complexes:
+        """The places at these shares of the width and height: 0 is `low`, and 1 + i is `high`."""
+        return self.low + shares.real * self.sides[0] + 1j * shares.imag * self.sides[1]
+
+    def shares(self, places: Complexes) -> Complexes:
+        offsets = places - self.low
+        return np.asarray(offsets.real / self.sides[0] + 1j * offsets.imag / self.sides[1], complex)
+
+
+def unit_grid(count: int) -> Complexes:
+    ticks = np.linspace(0, 1, count)
+    return np.asarray(ticks + 1j * ticks[:, None], complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    data: ProblemData
+
+    def __post_init__(self) -> None:
+        variables = self.data.variables
+        if [x.is_real for x in variables] not in ([True, True], [False]):
+            real = sum(x.is_real for x in variables)
+            slack = len(variables) > len(self.data.reported) + len(self.data.aliases)
+            raise ValueError(
+                "a feasible set is drawn in two real variables or one complex variable, and this "
+                f"problem has {real} real and {len(variables) - real} complex"
+                + ". Draw it before with_sphere adds a slack"
+                * slack
+            )
+        if parameters := parameters_of(self.data):
+            names = ", ".join(sorted(symbol.name for symbol in parameters))
+            raise ValueError(f"the parameters {names} have no value yet: use problem.subs()")
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self.data.variables) == 1
+
+    @cached_property
+    def inequalities(self) -> list[Constraint]:
+        return [c for c in self.data.constraints if not (c.is_redundant or isinstance(c, Equality))]
+
+    @cached_property
+    def equations(self) -> list[Polynomial]:
+        """Real-valued polynomials that must vanish: a complex equality gives two."""
+        given = [
+            c.polynomial
+            for c in self.data.constraints
+            if isinstance(c, Equality) and not c.is_redundant
+        ]
+        parts = [part for h in given for part in ([h] if is_real_valued(h) else [h.real, h.imag])]
+        return [part for part in parts if part.terms]
+
+    def coordinates(self, places: Any) -> dict[Letter, Any]:
+        values = [places] if self.is_complex else [places.real, places.imag]
+        return dict(zip(self.data.variables, values, strict=True))
+
+    def place(self, point: Mapping[str, Any]) -> complex:
+        try:
+            return complex(*(point[x.name] for x in self.data.variables))
+        except KeyError as error:
+            raise ValueError(f"the result is of another problem: {error.args[0]}") from None
+
+    def values(self, polynomial: Polynomial, places: Complexes) -> Complexes:
+        # Adding zeros gives a constant the shape of the places.
+        return np.zeros(places.shape, complex) + polynomial.evaluate(self.coordinates(places))
+
+    def margin(self, inequality: Constraint, places: Complexes) -> Floats:
+        """A continuous function that is nonnegative just where the inequality holds."""
+        parts = [self.values(part, places) for part in inequality.parts]
+        if isinstance(inequality, ModulusBound):
+            return parts[1].real - abs(parts[0])
+        if isinstance(inequality, MatrixInequality):
+            size = len(inequality.matrix)
+            matrices = np.stack(parts, axis=-1).reshape(*places.shape, size, size)
+            return np.linalg.eigvalsh(np.nan_to_num(matrices))[..., 0]
+        return parts[0].real
+
+    def feasible_places(self, window: Window) -> Complexes:
+        """Where a grid over the window lands when Gauss-Newton steps pull it onto the set.
+
+        Unlike a grid alone, this finds curves, lone points and specks, even outside the window.
+        """
+        moving, landed = unit_grid(_SEEDS).ravel(), []
+        if not (self.inequalities or self.equations):
+            return window.at(moving)
+        with np.errstate(all="ignore"):
+            for _ in range(_STEPS):
+                distances, normals = self._violations(window, moving)
+                worst = abs(distances).max(axis=0)
+                landed.append(moving[worst <= _NEAR])
+                going = (worst > _NEAR) & (worst < 1e6)
+                if not going.any():
+                    break
+                moving = moving[going] - _step(distances[:, going], normals[:, going])
+        return window.at(np.concatenate(landed))
+
+    def _violations(self, window: Window, shares: Complexes) -> tuple[Floats, Complexes]:
+        """By constraint and place: the distance to first order, and the unit gradient; or zeros."""
+        nearby = window.at(shares + _NEAR * np.array([[0], [1], [-1], [1j], [-1j]]))
+        functions = [self.margin(g, nearby) for g in self.inequalities]
+        functions += [self.values(h, nearby).real for h in self.equations]
+        here, east, west, north, south = np.swapaxes(functions, 0, 1)
+        gradients = (east - west + 1j * (north - south)) / (2 * _NEAR)
+        violated = here != 0
+        violated[: len(self.inequalities)] &= ~(here[: len(self.inequalities)] > 0)
+        return (
+            np.where(violated, here / abs(gradients), 0),
+            np.where(violated, gradients / abs(gradients), 0),
+        )
+
+
+def _step(distances: Floats, normals: Complexes) -> Complexes:
+    """For each place, the shortest step that best covers each distance along its normal."""
+    rows = np.stack([normals.real.T, normals.imag.T], axis=-1)
+    normal_matrices = rows.mT @ rows + 1e-9 * np.eye(2)
+    steps = np.linalg.solve(normal_matrices, rows.mT @ distances.T[..., None])
+    return np.asarray(steps[:, 0, 0] + 1j * steps[:, 1, 0], complex)
