@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -177,7 +176,9 @@ class OpfResult:
 
     def _repr_html_(self) -> str:
         # The report is a later stage, which only a notebook reaches from here.
-        return import_module("opf.report.notebook").result_html(self)
+        from opf.report.notebook import result_html
+
+        return result_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain JSON types, with None for whatever is absent or infinite."""

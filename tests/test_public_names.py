@@ -1,6 +1,7 @@
 """`opf` is an ordinary client: whatever it needs from `polyopt`, any user can have."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -50,3 +51,11 @@ def test_opf_uses_only_public_names() -> None:
 )
 def test_every_public_name_exists(package: object) -> None:
     assert all(hasattr(package, name) for name in package.__all__)
+
+
+@pytest.mark.parametrize(
+    "package", [polyopt, polyopt.plot, opf, opf.plot], ids=lambda p: p.__name__
+)
+def test_the_reference_lists_every_public_name(package) -> None:
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert set(package.__all__) <= set(re.findall(r"`(\w+)[`(]", page))

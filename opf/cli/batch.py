@@ -11,8 +11,19 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from opf.cli.common import NO_ANSWER, Hierarchy, Objective, exit_on_bad_input, fail
-from opf.cli.solve import Method
+from opf.cli.common import NO_ANSWER, exit_on_bad_input, fail
+from opf.cli.options import (
+    GapOption,
+    Hierarchy,
+    HierarchyOption,
+    MergeOption,
+    Method,
+    MethodOption,
+    Objective,
+    ObjectiveOption,
+    OrderOption,
+    SolverOption,
+)
 from opf.progress import show_progress
 
 INTERRUPTED = 130  # The exit status that a shell gives for Ctrl-C.
@@ -27,36 +38,16 @@ def batch(
         Path,
         typer.Option(metavar="FOLDER", help="Where to write each result's JSON, and summary.csv."),
     ],
-    method: Annotated[Method, typer.Option(help="As in opf solve.")] = Method.AUTO,
-    order: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="The order of moment (2), or the highest of auto and adaptive (3)."
-        ),
-    ] = None,
-    hierarchy: Annotated[
-        Hierarchy,
-        typer.Option(help="Relax in the complex voltages, or in their real and imaginary parts."),
-    ] = Hierarchy.COMPLEX,
-    objective: Annotated[
-        Objective, typer.Option(help="cost in $/h, or loss: total active generation in MW.")
-    ] = Objective.COST,
-    gap: Annotated[
-        float, typer.Option(metavar="REL", help="The relative gap that counts as optimal.")
-    ] = 1e-4,
+    method: MethodOption = Method.AUTO,
+    order: OrderOption = None,
+    hierarchy: HierarchyOption = None,
+    objective: ObjectiveOption = None,
+    gap: GapOption = 1e-4,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Stop each case then, with its best result.")
     ] = 300.0,
-    solver: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, native, picos, or picos:NAME (picos:mosek).")
-    ] = "auto",
-    merge_below: Annotated[
-        float | None,
-        typer.Option(
-            metavar="PU",
-            help="Join the ends of lines with a smaller impedance, and solve that network.",
-        ),
-    ] = None,
+    solver: SolverOption = "auto",
+    merge_below: MergeOption = None,
     workers: Annotated[
         int | None,
         typer.Option(metavar="N", help="The number of local processes; by default one a core."),
@@ -81,8 +72,8 @@ def batch(
     options = {
         "method": method.value,
         "order": order,
-        "hierarchy": hierarchy.value,
-        "objective": objective.value,
+        "hierarchy": (hierarchy or Hierarchy.COMPLEX).value,
+        "objective": (objective or Objective.COST).value,
         "gap": gap,
         "time_limit": time_limit,
         "solver": solver,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from opf.cli.common import NO_ANSWER, Case, DispatchableLoads, Objective, exit_on_bad_input
+from opf.cli.common import NO_ANSWER, exit_on_bad_input
+from opf.cli.options import Case, DispatchableLoads, Objective
 from opf.progress import show_progress
 
 if TYPE_CHECKING:

@@ -1,43 +1,14 @@
-"""What the commands share: arguments, exit statuses, and the handling of bad input."""
+"""What the commands share: exit statuses, and the handling of bad input."""
 
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
 import typer
 
 NO_ANSWER, BAD_INPUT = 1, 2  # Exit statuses.
-
-Case = Annotated[
-    str,
-    typer.Argument(
-        metavar="CASE",
-        help="A MATPOWER file; wb2, lmbm3, wb5 or case9mod; or a MATPOWER or PGLib case name.",
-    ),
-]
-
-DispatchableLoads = Annotated[
-    bool | None,
-    typer.Option(
-        "--dispatchable-loads/--no-dispatchable-loads",
-        help="Hold a generator with Pmin < 0 and Pmax = 0 at a fixed power factor, as MATPOWER "
-        "does and PGLib does not. By default, the case decides.",
-        show_default=False,
-    ),
-]
-
-
-class Hierarchy(StrEnum):
-    COMPLEX = "complex"
-    REAL = "real"
-
-
-class Objective(StrEnum):
-    COST = "cost"
-    LOSS = "loss"
 
 
 def check_writable(path: Path, case: str) -> None:

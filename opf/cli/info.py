@@ -2,7 +2,8 @@
 
 from rich.console import Console
 
-from opf.cli.common import Case, DispatchableLoads, exit_on_bad_input
+from opf.cli.common import exit_on_bad_input
+from opf.cli.options import Case, DispatchableLoads
 
 
 def info(case: Case, dispatchable_loads: DispatchableLoads = None) -> None:

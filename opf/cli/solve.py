@@ -3,23 +3,25 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
-from opf.cli.common import (
-    NO_ANSWER,
+from opf.cli.common import NO_ANSWER, check_writable, check_writable_folder, exit_on_bad_input, fail
+from opf.cli.options import (
     Case,
     DispatchableLoads,
-    Hierarchy,
+    GapOption,
+    HierarchyOption,
+    MergeOption,
+    Method,
+    MethodOption,
     Objective,
-    check_writable,
-    check_writable_folder,
-    exit_on_bad_input,
-    fail,
+    ObjectiveOption,
+    OrderOption,
+    SolverOption,
 )
 from opf.progress import show_progress
 
@@ -27,44 +29,12 @@ if TYPE_CHECKING:
     from opf.result import OpfResult
 
 
-class Method(StrEnum):
-    AUTO = "auto"
-    SOCP = "socp"
-    SHOR = "shor"
-    MOMENT = "moment"
-    ADAPTIVE = "adaptive"
-    PENALTY = "penalty"
-    LAPLACIAN = "laplacian"
-
-
 def solve(
     case: Case,
-    method: Annotated[
-        Method,
-        typer.Option(
-            metavar="NAME",
-            help="auto: shor, polish, then raise the order where that closes the most gap for its "
-            "cost. socp: the second-order cone relaxation. shor: the first-order relaxation. "
-            "moment: the relaxation of --order. "
-            "adaptive: raise the order at the buses of largest mismatch. "
-            "penalty: moment relaxations with a penalty on reactive power. "
-            "laplacian: first-order relaxations that minimize voltage differences.",
-        ),
-    ] = Method.AUTO,
-    order: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="The order of moment (2), or the highest of auto and adaptive (3)."
-        ),
-    ] = None,
-    hierarchy: Annotated[
-        Hierarchy | None,
-        typer.Option(help="Relax in the complex voltages, or in their real and imaginary parts."),
-    ] = None,
-    objective: Annotated[
-        Objective | None,
-        typer.Option(help="cost in $/h (the default), or loss: total active generation in MW."),
-    ] = None,
+    method: MethodOption = Method.AUTO,
+    order: OrderOption = None,
+    hierarchy: HierarchyOption = None,
+    objective: ObjectiveOption = None,
     plan: Annotated[
         str | None,
         typer.Option(
@@ -72,25 +42,15 @@ def solve(
             help="Minimize the squared deviation of the first generators from these outputs.",
         ),
     ] = None,
-    gap: Annotated[
-        float, typer.Option(metavar="REL", help="The relative gap that counts as optimal.")
-    ] = 1e-4,
+    gap: GapOption = 1e-4,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Stop then, with the best result so far.")
     ] = 300.0,
-    solver: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, native, picos, or picos:NAME (picos:mosek).")
-    ] = "auto",
+    solver: SolverOption = "auto",
     no_polish: Annotated[
         bool, typer.Option("--no-polish", help="Do not refine the point with a local solver.")
     ] = False,
-    merge_below: Annotated[
-        float | None,
-        typer.Option(
-            metavar="PU",
-            help="Join the ends of lines with a smaller impedance, and solve that network.",
-        ),
-    ] = None,
+    merge_below: MergeOption = None,
     min_resistance: Annotated[
         float | None,
         typer.Option(

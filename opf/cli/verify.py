@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from opf.cli.common import NO_ANSWER, Case, DispatchableLoads, exit_on_bad_input, fail
+from opf.cli.common import NO_ANSWER, exit_on_bad_input, fail
+from opf.cli.options import Case, DispatchableLoads
 
 
 def verify(

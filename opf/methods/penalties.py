@@ -36,13 +36,14 @@ class _Trials:
     best: po.Result
     changed: list[po.Result] = field(default_factory=list)
     remark: str = ""
+    interrupted: bool = False
 
 
 def penalty(run: Run) -> OpfResult:
     """Charge for reactive generation, and raise the buses that still have a mismatch."""
     model, settings = run.model, run.settings
     trials = _start(run)
-    if not is_solved(trials.plain):
+    if trials.interrupted or not is_solved(trials.plain):
         return _conclude(run, trials)
     demand = sum(abs(bus.pd) for bus in model.grid.buses) or model.network.base_mva
     price = settings.penalty or 0.5 * abs(trials.plain.bound) / demand
@@ -60,6 +61,7 @@ def penalty(run: Run) -> OpfResult:
             time_limit=run.share_of_time_left(0.9),
         )
     trials.changed.append(result)
+    trials.interrupted = result.interrupted
     if is_solved(result):
         trials.best = result
     trials.remark = f"The penalty was {price:.4g} for each MVAr."
@@ -79,8 +81,8 @@ def laplacian(run: Run) -> OpfResult:
     weights = np.zeros(len(stretches))
     on_lines, least = _mismatches(run, trials.plain)
     bound, widenings, stale = trials.plain.bound, 0, 0
-    with contextlib.suppress(KeyboardInterrupt):
-        while least >= tolerance and run.share_of_time_left(1.0) != 0:
+    try:
+        while least >= tolerance and not trials.interrupted and run.share_of_time_left(1.0) != 0:
             if stale == _PATIENCE:
                 if widenings == _MOST_WIDENINGS:
                     break
@@ -94,6 +96,7 @@ def laplacian(run: Run) -> OpfResult:
             options = run.options(polish=False, time_limit=run.share_of_time_left(0.9))
             with _not_bounds():
                 result = relaxation_of(changed, 1).solve(**options)
+            trials.interrupted = result.interrupted
             if not is_solved(result):
                 break
             on_lines, largest = _mismatches(run, result)
@@ -104,8 +107,8 @@ def laplacian(run: Run) -> OpfResult:
             stale = 0 if largest < 0.95 * least else stale + 1
             if largest < least:
                 least, trials.best = largest, result
-            if "interrupted" in result.message:
-                break
+    except KeyboardInterrupt:
+        trials.interrupted = True
     trials.remark = f"Delta ended at {(1 + widenings) * step:g}."
     return _conclude(run, trials)
 
@@ -116,7 +119,7 @@ def _start(run: Run) -> _Trials:
         plain = _with_mismatch(
             plain, float(run.mismatches(plain, run.model.injection.values()).max())
         )
-    return _Trials(plain, best=plain)
+    return _Trials(plain, best=plain, interrupted=plain.interrupted)
 
 
 def _with_mismatch(result: po.Result, mismatch: float) -> po.Result:
@@ -169,9 +172,15 @@ def _conclude(run: Run, trials: _Trials) -> OpfResult:
         history=(*plain.history, *rounds),
         seconds=replace(plain.seconds, **seconds),
     )
-    found = polish(run, best.relaxation.approximate) if run.polish else best
+    joined = replace(joined, interrupted=trials.interrupted)
+    polishing = run.polish and not trials.interrupted
+    found = polish(run, best.relaxation.approximate) if polishing else best
     joined = with_second_chance(run, with_point(run, joined, found))
     reached = run.approximate(joined)
     if reached and reached.mismatch_mva >= (run.settings.mismatch_mva or 1.0):
         trials.remark += " The mismatch did not come within its tolerance."
-    return run.finish(joined, trials.remark)
+    if trials.interrupted:
+        trials.remark += " The solve was interrupted."
+    elif run.share_of_time_left(1.0) == 0:
+        trials.remark += " The time limit was reached: allow more time."
+    return run.finish(joined, trials.remark.strip())

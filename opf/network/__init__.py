@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from math import inf
 from typing import Any
 
@@ -93,7 +92,9 @@ class Network:
 
     def _repr_html_(self) -> str:
         # The report is a later stage, which only a notebook reaches from here.
-        return import_module("opf.report.notebook").network_html(self)
+        from opf.report.notebook import network_html
+
+        return network_html(self)
 
     def summary(self) -> str:
         """The size in words, counting what is out of service too."""

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 
-def write_atomically(texts: Mapping[Path, str]) -> None:
-    """Write each text to its file as UTF-8. No file is replaced until all are on the disk."""
+def write_atomically(contents: Mapping[Path, str | bytes]) -> None:
+    """Write each file, a text as UTF-8. No file is replaced until all are on the disk."""
     drafts: dict[Path, Path] = {}
     try:
-        for path, text in texts.items():
+        for path, content in contents.items():
             # A file name that is not Unicode can reach the text as the name of a case.
-            content = text.encode("utf-8", errors="replace")
+            if isinstance(content, str):
+                content = content.encode("utf-8", errors="replace")
             if path.exists() and not path.is_file():
                 path.write_bytes(content)  # A pipe or device must not be replaced.
                 continue

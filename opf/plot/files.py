@@ -1,10 +1,10 @@
 """The summary figure as a file. It goes round pyplot, so it needs no display."""
 
 import io
-import secrets
 import warnings
 from pathlib import Path
 
+from opf.output.files import write_atomically
 from opf.plot.overview import SIZE, summary
 from opf.plot.style import require_matplotlib
 from opf.result import OpfResult
@@ -33,16 +33,4 @@ def write_summary(result: OpfResult, path: Path) -> None:
         # A letter of the case's name that the font lacks shows as a box, which says as much.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(content, format=path.suffix[1:].lower(), dpi=150)
-    draft = path.resolve().with_name(f".opf-{secrets.token_hex(8)}.tmp")
-    try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(content.getvalue())  # A pipe or device must not be replaced.
-            return
-        draft.write_bytes(content.getvalue())
-        if path.exists():
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path.resolve())
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    write_atomically({path: content.getvalue()})

@@ -368,6 +368,7 @@ class Search:
             },
             certificate=Certificate(proof) if proof else None,
             relaxation=SolvedRelaxation(self.last) if self.last else None,
+            interrupted=self._interrupted,
         )
 
     def _advice(self) -> str:

@@ -96,6 +96,8 @@ class Result:
         The local solver's Lagrange multipliers at ``points[0]``, by scalar constraint.
     relaxation
         The last relaxation solved.
+    interrupted
+        Ctrl-C ended the solve. A loop of solves should look at this, since nothing is raised.
     """
 
     status: Status
@@ -113,6 +115,7 @@ class Result:
     multipliers: Mapping[Constraint, complex]
     certificate: Certificate | None
     relaxation: SolvedRelaxation | None
+    interrupted: bool = False
 
     def __repr__(self) -> str:
         return show_result(self, TEXT)
