@@ -125,12 +125,16 @@ class _Latex(Notation):
             for label, formula in rows
             for k, line in enumerate(self.folded(formula))
         ]
-        lines = [self.words(line) for line in textwrap.wrap(title, self.width)]
+        lines = [self._sentence(line) for line in textwrap.wrap(title, self.width)]
         if cells:
             labelled = any(label for label, _ in rows)
             body = cells if labelled else [(line,) for _, line in cells]
             lines.append(latex.array(body, "ll" if labelled else "l", "[4pt]"))
         return latex.array([(line,) for line in lines], "l", "[2pt]") if title else lines[0]
+
+    def _sentence(self, text: str) -> str:
+        """Words, in which a negative number gets a minus sign rather than a hyphen."""
+        return "{-}".join(map(self.words, re.split(r"(?<= )-(?=\d)", text)))
 
 
 TEXT, LATEX = Notation(), _Latex()
