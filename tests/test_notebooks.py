@@ -1,0 +1,54 @@
+"""Every lesson of the course runs cleanly, and is stored with the outputs of one whole run."""
+
+from pathlib import Path
+
+# Matplotlib builds its font cache when first used, and may say so on stderr: not in a lesson.
+import matplotlib.font_manager  # noqa: F401
+import nbformat
+import pytest
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient import NotebookClient
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+SECONDS_FOR_A_CELL = 120
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()]
+
+
+def complaints(notebook):
+    """The errors, and whatever went to stderr."""
+    return [
+        output.get("text") or f"{output.ename}: {output.evalue}"
+        for cell in code_cells(notebook)
+        for output in cell.outputs
+        if output.output_type == "error" or output.get("name") == "stderr"
+    ]
+
+
+def execute(notebook, folder):
+    # With no folders to search, "python3" is this interpreter, whichever kernels are installed.
+    kernels = KernelSpecManager(kernel_dirs=[])
+    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels)
+    client = NotebookClient(notebook, km=manager, timeout=SECONDS_FOR_A_CELL)
+    client.execute(cwd=folder, cleanup_kc=True)
+
+
+def test_there_are_notebooks():
+    assert NOTEBOOKS
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    nbformat.validate(notebook)
+    counts = [cell.execution_count for cell in code_cells(notebook)]
+    assert counts == list(range(1, len(counts) + 1)), "restart the kernel, run all cells and save"
+    assert not complaints(notebook), "the stored outputs hold an error or a warning"
+
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))  # no one's startup files
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # figures are drawn inline, as for a reader
+    execute(notebook, tmp_path)
+    assert not complaints(notebook)
