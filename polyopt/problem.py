@@ -339,6 +339,8 @@ class Problem:
     ) -> Result:
         """Run the local solver alone from a point, and check where it ends. It proves no bound.
 
+        Unlifted variables that `start` leaves out begin at zero.
+
         Examples
         --------
         >>> import polyopt as po

@@ -43,7 +43,7 @@ def penalty(run: Run) -> OpfResult:
     """Charge for reactive generation, and raise the buses that still have a mismatch."""
     model, settings = run.model, run.settings
     trials = _start(run)
-    if trials.interrupted or not is_solved(trials.plain):
+    if trials.interrupted or not is_solved(trials.plain) or _seconds_for_trials(run) == 0:
         return _conclude(run, trials)
     demand = sum(abs(bus.pd) for bus in model.grid.buses) or model.network.base_mva
     price = settings.penalty or 0.5 * abs(trials.plain.bound) / demand
@@ -58,7 +58,7 @@ def penalty(run: Run) -> OpfResult:
             mismatch=settings.mismatch_mva or 1.0,
             covering=bool(settings.covering_cliques),
             polish=False,
-            time_limit=run.share_of_time_left(0.9),
+            time_limit=_seconds_for_trials(run),
         )
     trials.changed.append(result)
     trials.interrupted = result.interrupted
@@ -82,7 +82,7 @@ def laplacian(run: Run) -> OpfResult:
     on_lines, least = _mismatches(run, trials.plain)
     bound, widenings, stale = trials.plain.bound, 0, 0
     try:
-        while least >= tolerance and not trials.interrupted and run.share_of_time_left(1.0) != 0:
+        while least >= tolerance and not trials.interrupted and _seconds_for_trials(run) != 0:
             if stale == _PATIENCE:
                 if widenings == _MOST_WIDENINGS:
                     break
@@ -93,14 +93,19 @@ def laplacian(run: Run) -> OpfResult:
             )
             laplacian_form = sum(w * s for w, s in zip(weights.tolist(), stretches, strict=True))
             changed = replace(capped, objective=po.Polynomial() + laplacian_form)
-            options = run.options(polish=False, time_limit=run.share_of_time_left(0.9))
-            with _not_bounds():
+            options = run.options(polish=False, time_limit=_seconds_for_trials(run))
+            with _not_bounds(shown=False):
                 result = relaxation_of(changed, 1).solve(**options)
             trials.interrupted = result.interrupted
             if not is_solved(result):
                 break
             on_lines, largest = _mismatches(run, result)
-            _log.info("largest mismatch %.3g MVA, with delta %g", largest, (1 + widenings) * step)
+            _log.info(
+                "round %d: largest mismatch %.3g MVA, with delta %g",
+                len(trials.changed) + 2,
+                largest,
+                (1 + widenings) * step,
+            )
             result = _with_mismatch(result, largest)
             # Only the best keeps its relaxation, which is large.
             trials.changed.append(replace(result, relaxation=None, certificate=None))
@@ -122,6 +127,12 @@ def _start(run: Run) -> _Trials:
     return _Trials(plain, best=plain, interrupted=plain.interrupted)
 
 
+def _seconds_for_trials(run: Run) -> float | None:
+    """The last part of the time is kept for the polish."""
+    share = 0.85 if run.polish else 1.0
+    return None if run.time_limit is None else max(share * run.time_limit - run.elapsed, 0)
+
+
 def _with_mismatch(result: po.Result, mismatch: float) -> po.Result:
     return replace(result, history=tuple(replace(r, mismatch=mismatch) for r in result.history))
 
@@ -137,12 +148,12 @@ def _mismatches(run: Run, result: po.Result) -> tuple[np.ndarray, float]:
 
 
 @contextlib.contextmanager
-def _not_bounds() -> Iterator[None]:
+def _not_bounds(*, shown: bool = True) -> Iterator[None]:
     """Keep polyopt's progress lines from calling a changed objective's value a bound."""
 
     def reword(record: logging.LogRecord) -> bool:
         record.msg, record.args = record.getMessage().replace("bound", "changed objective"), ()
-        return True
+        return shown or record.levelno != logging.INFO
 
     logger = logging.getLogger("polyopt")
     logger.addFilter(reword)
@@ -181,6 +192,6 @@ def _conclude(run: Run, trials: _Trials) -> OpfResult:
         trials.remark += " The mismatch did not come within its tolerance."
     if trials.interrupted:
         trials.remark += " The solve was interrupted."
-    elif run.share_of_time_left(1.0) == 0:
+    elif _seconds_for_trials(run) == 0:
         trials.remark += " The time limit was reached: allow more time."
     return run.finish(joined, trials.remark.strip())

@@ -52,6 +52,6 @@ def with_point(run: Run, bounded: po.Result, found: po.Result) -> po.Result:
 def with_second_chance(run: Run, result: po.Result) -> po.Result:
     """Where the relaxation's own point led nowhere, polish from a flat start."""
     wanted = run.polish and is_solved(result) and not result.points
-    if not wanted or result.interrupted or run.share_of_time_left(1.0) == 0:
+    if not wanted or result.interrupted or run.seconds_left == 0:
         return result
     return with_point(run, result, polish(run, flat_start(run, result)))

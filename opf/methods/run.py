@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -20,6 +20,8 @@ from opf.model import Model
 from opf.operating_point import OperatingPoint, cost, total_generation, violations
 from opf.prices import nodal_prices
 from opf.result import Approximate, OpfResult, Round, Seconds
+
+_ZERO = 1e-3  # in $/h, MW or MW^2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +44,15 @@ class Run:
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
-    def share_of_time_left(self, share: float) -> float | None:
-        return None if self.time_limit is None else share * max(self.time_limit - self.elapsed, 0)
+    @property
+    def seconds_left(self) -> float | None:
+        return None if self.time_limit is None else max(self.time_limit - self.elapsed, 0)
 
     def options(self, **changes: Any) -> dict[str, Any]:
         """The options of a polyopt solve that starts now."""
         return {
             "gap": self.gap,
-            "time_limit": self.share_of_time_left(1.0),
+            "time_limit": self.seconds_left,
             "solver": self.solver,
             "polish": self.polish,
             "scale": False,  # per-unit quantities are scaled already
@@ -137,6 +140,7 @@ class Run:
             "unknown": "Nothing was proved.",
         }[result.status]
         reasons = result.message.partition(". ")[2] if remark is None else remark
+        reasons = reasons.replace(" A sphere may be needed too.", "")
         if self.method in ("socp", "shor"):
             reasons = reasons.replace("Try a higher order.", "Try the method auto.")
         note = self.merge.describe() if self.merge else ""
@@ -152,7 +156,14 @@ class Run:
         if result.points:
             state = model.operating_point(result.points[0])
             value = self.value(result.points[0], state)
-            gap = abs(value - result.bound) / abs(value) if value else result.gap
+            gap = abs(value - result.bound) / abs(value) if value else math.inf
+            if result.status == "optimal" and gap > self.gap:
+                # polyopt measures a small value against the largest coefficient, which one
+                # outlandish price can inflate. Here that is allowed only for a value of zero.
+                if max(abs(value), abs(result.bound)) <= _ZERO:
+                    gap = result.gap
+                else:
+                    result = replace(result, status=po.Status.FEASIBLE, message="")
         approximate = self.approximate(result)
         total, spent = self.elapsed, result.seconds
         return OpfResult(
@@ -163,7 +174,7 @@ class Run:
             status=result.status,
             bound=result.bound,
             value=value,
-            gap=min(gap, result.gap) if result.status == "optimal" else gap,
+            gap=gap,
             safe=result.safe,
             solver=result.solver,
             message=self._message(result, remark),

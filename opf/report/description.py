@@ -131,7 +131,7 @@ def _branches(grid: Grid) -> Iterator[str]:
     yield f"{tapped} with an off-nominal tap, {shifting} with a phase shift"
     impedance = abs(complex_column(branches, "r", "x"))
     low = int((impedance < LOW_IMPEDANCE).sum())
-    advice = " (see --merge-below)" if low else ""
+    advice = " (merging can remove them)" if low else ""
     yield f"{low} with an impedance under {LOW_IMPEDANCE:g} pu{advice}"
     least = branches[impedance.argmin()]
     yield f"least impedance {impedance.min():.3g} pu, bus {least.from_bus} to bus {least.to_bus}"

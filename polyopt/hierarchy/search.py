@@ -27,7 +27,7 @@ from polyopt.solution.certificate import Certificate
 from polyopt.solution.extraction import extract_atoms
 from polyopt.solution.incumbents import Incumbent, Incumbents
 from polyopt.solution.outcome import Outcome, lay_out_working, solve_layout
-from polyopt.solution.point import Point
+from polyopt.solution.point import Point, distinct
 from polyopt.solution.result import Result, Round, Seconds
 from polyopt.solution.solved import SolvedRelaxation
 
@@ -52,6 +52,7 @@ class Search:
         self._interrupted = False
         self._proofs: list[Outcome] = []
         self._all_minimizers: list[Complexes] | None = None
+        self._looked_far_in: WorkingProblem | None = None
         self._random = np.random.default_rng(0)
         self._seconds = {"build": 0.0, "solve": 0.0, "polish": 0.0}
         self._recorded = dict(self._seconds)
@@ -119,6 +120,7 @@ class Search:
             same = [proof for proof in self._proofs if proof.safe == outcome.safe]
             others = [proof for proof in self._proofs if proof.safe != outcome.safe]
             self._proofs = [*others, max([outcome, *same], key=lambda proof: proof.bound)]
+            self._refuse_points_under_bound()
         return outcome
 
     def attempt(self, options: Options, layout: Layout | None = None) -> Outcome:
@@ -173,8 +175,7 @@ class Search:
                     self.try_from(moments.sample(self._random))
             if few and self.goal.polish and not outcome.safe:
                 # A bound that rests on the solver's tolerance must survive a search further out.
-                for distance in (1, 3, 30) if self.points.failures <= 12 else ():
-                    self.try_from(distance * self._random_point())
+                self._look_further()
             if self.points.found and few and thorough:
                 most = self.points.best_value + self._allowance()
                 self.points.add_images(most, has_real_coefficients(self.working.data))
@@ -191,6 +192,22 @@ class Search:
         with self._timing("polish"):
             self.try_from(self.working.from_user(start))
 
+    def _look_further(self) -> None:
+        """Moments cannot see a solution far outside the frame, but Newton's method can reach it."""
+        distances = (1, 3, 30) if self.points.failures <= 12 else ()
+        if self._looked_far_in is not self.working:
+            self._looked_far_in, distances = self.working, (1, 3, 30, 300, 1e4, 1e6)
+        for distance in distances:
+            start = distance * self._random_point()
+            self.try_from(start)
+            if distance >= 30:
+                self.try_from(-start)
+        # Before infeasibility is claimed, try starts whose coordinates differ widely in size too.
+        for _ in range(40):
+            if self.bound == math.inf and self.seconds_left > 0:
+                sizes = 10 ** self._random.uniform(0, 7, len(self.working.data.variables))
+                self.try_from(sizes * self._random_point())
+
     def _random_point(self) -> Complexes:
         variables = self.working.data.variables
         real, imag = self._random.standard_normal((2, len(variables)))
@@ -199,7 +216,8 @@ class Search:
 
     def _try_samples(self, sample: Any) -> None:
         """Polish random points for as long as that keeps finding new ones among the best."""
-        patience = 3 if self.goal.accept or len(self.working.data.variables) > 20 else 10
+        content = self.goal.accept and self.points.found  # a client wants one point, not all
+        patience = 3 if content or len(self.working.data.variables) > 20 else 10
         fruitless = 0
         for _ in range(4 * patience):
             if self.is_optimal and (
@@ -225,14 +243,23 @@ class Search:
             and incumbent.value - outcome.bound <= self._allowance(min(self.goal.gap, 1e-5))
             and abs(self.working.from_user(incumbent.point) - atom).max() < 2e-2
         ]
+        for atom, incumbent in zip(atoms.points, found, strict=True):
+            # Minimizers that are close in the frame blend into one atom, which lies between them.
+            away = atom - self.working.from_user(incumbent.point) if incumbent else 0 * atom
+            for stretch in (1, 10) if self.goal.polish and abs(away).max() > 1e-5 else ():
+                self.try_from(atom + stretch * away)
         solved = outcome.solution.status is ConicStatus.SOLVED
         if atoms.complete and solved and len(set(found)) == len(reached) == len(found):
             self._all_minimizers = reached
 
     def _better_frame(self) -> WorkingProblem | None:
         """The problem in a frame that fits the best point, if the present one is far from that."""
-        best = next((found for found in self.points.found[:1] if found.converged), None)
-        if best is None or not self._refits_left:
+        if not self.points.found or not self._refits_left:
+            return None
+        best = self.points.found[0]
+        # Far outside the frame, the local solver cannot reach its absolute tolerances.
+        distance = abs(self.working.from_user(best.point)).max(initial=0)
+        if not best.converged and not 30 < distance < 1e8:
             return None
         source, frame = self.plain.source, self.plain.refitted_frame(self.working.frame, best.point)
         if not self._may_shift:
@@ -256,6 +283,7 @@ class Search:
         self._keep_points(found)
 
     def _keep_points(self, found: list[Incumbent]) -> None:
+        self._refuse_points_under_bound()
         with self._timing("polish"):
             for incumbent in found[:20]:
                 self.points.try_from(self.working.from_user(incumbent.point), self.deadline + 1)
@@ -290,22 +318,33 @@ class Search:
     def _allowance(self, gap: float | None = None) -> float:
         """The absolute difference that the relative gap allows."""
         value = self.points.best_value if self.points.found else 0.0
-        return (self.goal.gap if gap is None else gap) * max(abs(value), self._floor)
+        return (self.goal.gap if gap is None else gap) * self._size(value)
 
-    def _credible_points(self) -> list[Incumbent]:
-        """A point well under a safe bound only seems feasible, by the tolerance of the check."""
+    def _size(self, value: float) -> float:
+        """What a gap is relative to. A value that is clearly not zero caps the floor."""
+        is_noise = abs(value) < 3e-7 * self._floor
+        return max(abs(value), self._floor if is_noise else min(self._floor, 10 * abs(value)))
+
+    def _refuse_points_under_bound(self) -> None:
         safe = max((proof.bound for proof in self._proofs if proof.safe), default=-math.inf)
-        least = safe - self._allowance(max(self.goal.gap, 1e-6))
-        return [found for found in self.points.found if found.value >= least]
+        slack = max(self.goal.gap, 1e-6) * max(abs(safe), self._floor) if math.isfinite(safe) else 0
+        self.points.refuse_under(safe - slack)
 
     def _best_points(self) -> list[Incumbent]:
-        points = self._credible_points()
-        most = points[0].value + self._allowance(min(self.goal.gap, 1e-6)) if points else 0
-        return [found for found in points if found.value <= most]
+        points = self.points.found
+        if not points:
+            return []
+        # Polished values can be told apart far more finely than a bound can be computed.
+        best = points[0].value
+        near = max(min(self.goal.gap, 1e-6) * abs(best), 1e-8 * self._floor)
+        loosely = self._allowance(min(self.goal.gap, 1e-6))
+        return [
+            p for p in points if p.value - best <= (min(near, loosely) if p.converged else loosely)
+        ]
 
     @property
     def value(self) -> float | None:
-        return next((found.value for found in self._credible_points()), None)
+        return self.points.best_value if self.points.found else None
 
     @property
     def proof(self) -> Outcome | None:
@@ -321,7 +360,7 @@ class Search:
     @property
     def gap(self) -> float:
         value = self.value
-        return math.inf if value is None else abs(value - self.bound) / max(abs(value), self._floor)
+        return math.inf if value is None else abs(value - self.bound) / self._size(value)
 
     @property
     def is_optimal(self) -> bool:
@@ -342,10 +381,11 @@ class Search:
         if self.working.symmetry.is_continuous and not self.is_exhaustive:
             points = points[:1]
         shown = proof or self.last
+        listed = distinct([Point(source, found.point) for found in points])
         multipliers = next((p.multipliers for p in points[:1] if p.multipliers is not None), ())
         bounded = all(radius < math.inf for radius in self.working.radii.values())
         findings = Findings(
-            proof, len(points), self.is_optimal, self.is_exhaustive, bounded, self._advice()
+            proof, len(listed), self.is_optimal, self.is_exhaustive, bounded, self._advice()
         )
         return Result(
             status=findings.status,
@@ -354,7 +394,7 @@ class Search:
             gap=self.gap,
             order=shown.layout.order if shown else 0,
             message=findings.message,
-            points=tuple(Point(source, found.point) for found in points),
+            points=tuple(listed),
             exhaustive=self.is_exhaustive,
             safe=bool(proof and proof.safe),
             solver=shown.solution.solver if shown else self.goal.solver,
@@ -376,4 +416,6 @@ class Search:
             return "The solve was interrupted."
         if self.seconds_left <= 0:
             return "The time limit was reached: allow more time."
-        return self.stopped or "Try a higher order."
+        is_complex = not all(x.is_real for x in self.plain.data.variables)
+        # The complex hierarchy need not converge without a sphere.
+        return self.stopped or "Try a higher order." + " A sphere may be needed too." * is_complex

@@ -129,6 +129,7 @@ def frame_around(
                 rises = coefficient.real > 0 and len(monomial) % 2 == 0
                 falling = falling - {x} if rises else falling | {x}
     natural = {}
+    least = abs(data.objective.evaluate(point))
     for x, sizes in axes.items():
         top = max(sizes)
         if x in falling and radius(box[x]) < math.inf:
@@ -138,6 +139,10 @@ def frame_around(
             continue
         roots = [(c / sizes[top]) ** (1 / (top - k)) / 3 for k, c in sizes.items() if k < top]
         natural[x] = max(roots, default=abs(point[x]))
+        # A minimum that is tiny beside the terms here sets a length too: that which doubles it.
+        doubling = (least / sizes[top]) ** (1 / top)
+        if not roots and 1e-7 * natural[x] < doubling < natural[x] / 100:
+            natural[x] = doubling
     # An axis with no length of its own gets the weight of the others.
     telling = [x for x in natural if natural[x] > 1e-6 * frame.scale(x)]
     height = max((c * natural[x] ** k for x in telling for k, c in axes[x].items()), default=0)

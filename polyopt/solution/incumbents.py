@@ -13,15 +13,14 @@ import numpy as np
 
 from polyopt.algebra.constraint import Equality, Inequality, ModulusBound
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient
-from polyopt.algebra.constraint import Inequality
-from polyopt.conic.program import Complexes, Floats
+from polyopt.conic.program import Complexes
 from polyopt.model.working import WorkingProblem
-from polyopt.solution.check import Checker
+from polyopt.solution.check import Checker, Tidier
 from polyopt.solution.extraction import MOST_POINTS
 from polyopt.solution.point import Point
 from polyopt.solution.polish import LocalSolver
 
-# Points nearer than this, in the frame, are one point.
+# Points nearer than this, in the frame, are one point unless both are converged and distinct.
 _SAME = 2e-3
 
 
@@ -57,6 +56,7 @@ class Incumbents:
         self._polish, self._accept = polish and bool(plain.data.variables), accept
         self.found: list[Incumbent] = []
         self.failures = 0
+        self._least = -math.inf
         self._local: LocalSolver | None = None
         self._scales = working.scales
         radii = np.nan_to_num([plain.radii[x] for x in plain.data.variables], posinf=0)
@@ -71,12 +71,8 @@ class Incumbents:
         return Checker(self.plain.data, strict=True)
 
     @cached_property
-    def _signs(self) -> Floats:
-        """For each variable, 1 under a constraint x >= 0, -1 under x <= 0, and otherwise 0."""
-        data = self.plain.data
-        inequalities = [c.parts[0].terms for c in data.constraints if isinstance(c, Inequality)]
-        single = {m: c.real for terms in inequalities if len(terms) == 1 for m, c in terms.items()}
-        return np.sign([single.get((x,), 0.0) for x in data.variables])
+    def _tidier(self) -> Tidier:
+        return Tidier(self.plain.data)
 
     def emptied(self, working: WorkingProblem) -> Incumbents:
         """A fresh start in another frame, which must not make the check any more lenient."""
@@ -88,6 +84,11 @@ class Incumbents:
     def best_value(self) -> float:
         return self.found[0].value if self.found else math.inf
 
+    def refuse_under(self, least: float) -> None:
+        """A point well under a safe bound only seems feasible, by the tolerance of the check."""
+        self._least = least
+        self.found = [found for found in self.found if found.value >= least]
+
     def try_from(self, start: Complexes, deadline: float) -> Incumbent | None:
         """Polish a framed point; return the checked point that it leads to, if any."""
         if not np.isfinite(start).all():
@@ -97,9 +98,9 @@ class Incumbents:
                 self._local = LocalSolver(self.working.data, self.working.symmetry, deadline)
             local = self._local.solve(start, deadline)
             self.failures += not local.converged
-            # Where gradients vanish on the constraints, Ipopt only creeps towards zero.
-            for point in (local.point, np.where(abs(local.point) < 1e-3, 0, local.point)):
-                if checked := self._checked(point):
+            # Prefer clean zeros. Where gradients vanish, Ipopt only creeps towards them.
+            for noise in (1e-10, 0.0, 1e-3):
+                if checked := self._checked(np.where(abs(local.point) < noise, 0, local.point)):
                     multipliers = self._unjoined(local.multipliers) if local.converged else None
                     return self._keep(
                         replace(checked, converged=local.converged, multipliers=multipliers)
@@ -122,7 +123,7 @@ class Incumbents:
                 if len(self.found) >= MOST_POINTS:
                     return False
                 image = (point.conj() if mirrored else point) * rotation
-                if not self._near(image) and (checked := self._checked(image)):
+                if self._nearest(image)[1] > 1e-7 and (checked := self._checked(image)):
                     moved = self._at_image(incumbent.multipliers, mirrored, rotation)
                     self._keep(replace(checked, converged=incumbent.converged, multipliers=moved))
         return True
@@ -183,33 +184,45 @@ class Incumbents:
             multipliers[[first, second]] = max(force, 0), max(-force, 0) / ratio
         return multipliers
 
-    def _checked(self, point: Complexes) -> Incumbent | None:
+    def _checked(self, point: Complexes, *, tidy: bool = True) -> Incumbent | None:
         working = self.working
         point = np.where([x.is_real for x in working.data.variables], point.real, point) + 0j
         coordinates = working.to_user(point)
-        # A wrong sign, however slight, could pass off x y >= 1 with x >= 0 as met at y < 0.
-        if (wrong := coordinates.real * self._signs < 0).any():
-            coordinates = np.where(wrong, 0, coordinates)
-            point = working.from_user(coordinates)
+        if tidy and ((tidied := self._tidier(coordinates)) != coordinates).any():
+            coordinates, point = tidied, working.from_user(tidied)
         if not self.checker.accepts(point):
             return None
         if not self._plain_checker.accepts(coordinates, self._scales, self._reach):
             return None
         if self._accept and not self._accept(Point(working.source, coordinates)):
             return None
-        return Incumbent(coordinates, self.checker.objective(point))
+        value = self.checker.objective(point)
+        return Incumbent(coordinates, value) if value >= self._least else None
 
-    def _near(self, point: Complexes) -> Incumbent | None:
+    def _nearest(self, point: Complexes) -> tuple[Incumbent | None, float]:
         if not self.found:
-            return None
+            return None, math.inf
         others = self.working.from_user(np.array([found.point for found in self.found]))
         distance = abs(others - point).max(axis=1, initial=0)
-        return self.found[int(distance.argmin())] if distance.min() < _SAME else None
+        return self.found[int(distance.argmin())], float(distance.min())
+
+    def _are_one(self, old: Incumbent, new: Incumbent, distance: float) -> bool:
+        """Two points are one minimizer unless a ridge or an infeasible stretch lies between."""
+        if distance < 1e-7 or (distance < _SAME and not (old.converged and new.converged)):
+            return True
+        # An irrational share of the way does not land on a third minimizer.
+        between = self.working.from_user(old.point + 0.381966 * (new.point - old.point))
+        rise = self.checker.objective(between) - max(old.value, new.value)
+        if rise > (1e-9 if distance < _SAME else 1e-13) * self.checker.objective_size(between):
+            return False
+        return self._checked(between, tidy=False) is not None
 
     def _keep(self, new: Incumbent) -> Incumbent:
-        if old := self._near(self.working.from_user(new.point)):
+        old, distance = self._nearest(self.working.from_user(new.point))
+        if old and self._are_one(old, new, distance):
             # An unpolished point may gain a little by using up the tolerance: prefer the other.
-            if (not old.converged, old.value) <= (not new.converged, new.value):
+            keys = [(distance < _SAME and not each.converged, each.value) for each in (old, new)]
+            if keys[0] <= keys[1]:
                 return old
             self.found.remove(old)
         self.found = sorted([*self.found, new], key=lambda found: found.value)[:MOST_POINTS]

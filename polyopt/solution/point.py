@@ -94,6 +94,19 @@ class Point(Mapping[str, Any]):
         return displayed(show_point(self, LATEX))
 
 
+def distinct(points: list[Point]) -> list[Point]:
+    """Leave out the points that differ from an earlier one only in a hidden slack variable."""
+    if len(points) < 2:
+        return points
+    table = np.array([list(point.values()) for point in points])
+    close = 1e-8 * abs(table).max(axis=0, initial=0)
+    return [
+        point
+        for k, point in enumerate(points)
+        if not (abs(table[:k] - table[k]) <= close).all(axis=1).any()
+    ]
+
+
 def coordinates_of(data: ProblemData, point: Mapping[Any, Any]) -> Complexes:
     """The inverse of `Point`, for values keyed by variables, their names or SymPy symbols."""
     values = {str(key): complex(point[key]) for key in point}
@@ -101,8 +114,8 @@ def coordinates_of(data: ProblemData, point: Mapping[Any, Any]) -> Complexes:
         if x.name in values:
             real, imag = alias.letters
             values |= {real.name: values[x.name].real, imag.name: values[x.name].imag}
-    reported = set(data.reported)
-    values = {x.name: 0j for x in data.variables if x not in reported} | values  # slacks
+    reported = {x for x in data.reported if x.is_lifted}  # slacks and the unlifted may be left out
+    values = {x.name: 0j for x in data.variables if x not in reported} | values
     if missing := [x.name for x in data.reported if x.name not in values]:
         raise ValueError(f"the point gives no value to {', '.join(missing[:5])}")
     return np.array([values[x.name] for x in data.variables], complex)

@@ -175,8 +175,8 @@ def test_no_time_gives_no_claim():
 @pytest.mark.parametrize(
     ("method", "options", "advice"),
     [
-        ("auto", {"buses_per_round": 2}, "setting of adaptive, not of auto"),
-        ("shor", {"covering_cliques": True}, "setting of adaptive, not of shor"),
+        ("auto", {"buses_per_round": 2}, "setting of adaptive, .*not of auto"),
+        ("shor", {"covering_cliques": True}, "setting of adaptive, .*not of shor"),
         ("adaptive", {"buses_per_round": 0}, "must be positive"),
         ("adaptive", {"mismatch_mva": math.nan}, "must be positive"),
         ("adaptive", {"objective_mismatch": 1e-3}, "no effect"),

@@ -123,3 +123,15 @@ def test_models_and_results_can_be_pickled():
 def test_bad_options_are_refused(options, advice):
     with pytest.raises(ValueError, match=advice):
         opf.solve(opf.formulate(HARD), **options)
+
+
+def test_one_outlandish_price_does_not_hide_the_gap():
+    dear = opf.load("case9mod").with_generator(0, pmin=0, cost=opf.PolynomialCost(0.11, 1e10, 150))
+    result = opf.solve(dear, "shor")
+    assert result.gap == pytest.approx(abs(result.value - result.bound) / result.value)
+    assert (result.status == "optimal") == (result.gap <= 1e-4)
+
+
+def test_the_real_hierarchy_finds_the_narrow_solution_of_wb2():
+    result = opf.solve(opf.load("wb2").with_bus(2, vmax=1.022), "shor", hierarchy="real")
+    assert round(result.value, 2) == 905.73

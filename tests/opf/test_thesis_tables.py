@@ -5,7 +5,6 @@ The thesis's own methods are run on them by `opf reproduce`: see test_reproduce.
 
 import math
 from dataclasses import replace
-from itertools import cycle
 
 import pytest
 
@@ -13,9 +12,9 @@ import opf
 from opf.thesis.small import PRINTED, varied
 
 ROWS = [
-    (name, float(limit), float(optimum))
+    (name, float(limit), float(optimum), float(rank_relaxation))
     for name, table in PRINTED.items()
-    for limit, _, optimum, _ in map(str.split, table.strip().splitlines())
+    for limit, _, optimum, rank_relaxation in map(str.split, table.strip().splitlines())
     if optimum != "none"
 ]
 
@@ -31,12 +30,11 @@ def assert_optimal_to_the_cent(network, optimum, solver):
     return result
 
 
-@pytest.mark.parametrize(
-    ("name", "parameter", "optimum", "solver"),
-    [(*row, solver) for row, solver in zip(ROWS, cycle(["native", "picos"]))],
-)
-def test_global_optimum(name, parameter, optimum, solver):
-    assert_optimal_to_the_cent(varied(name, parameter), optimum, solver)
+@pytest.mark.parametrize("solver", ["native", "picos"])
+@pytest.mark.parametrize(("name", "parameter", "optimum", "rank_relaxation"), ROWS)
+def test_rank_relaxation_and_global_optimum(name, parameter, optimum, rank_relaxation, solver):
+    result = assert_optimal_to_the_cent(varied(name, parameter), optimum, solver)
+    assert round(result.rounds[0].bound, 2) == rank_relaxation
 
 
 @pytest.mark.parametrize("solver", ["native", "picos"])

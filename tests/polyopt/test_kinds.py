@@ -347,3 +347,27 @@ def test_a_far_too_loose_box_hides_nothing(size):
     branch = least(x + y, x * y >= 1, x >= 0, *box).solve(max_order=2)
     assert branch.bound <= 2 + 1e-6
     assert branch.value is None or branch.value >= 2 - 1e-5
+
+
+def test_a_far_solution_is_neither_missed_nor_denied():
+    # Eliminating y leaves x^2 / 100 - x + 1 = 0.
+    parabolas = [y == x**2, y == 101 * x**2 / 100 - x + 1]
+    far = 50 + math.sqrt(2400)
+    assert len(po.Problem(subject_to=parabolas).solve().points) == 2
+    assert po.Problem(maximize=x, subject_to=parabolas).solve().value == approx(far)
+    assert least(x, *parabolas, x >= 2).solve(max_order=3).value == approx(far)
+
+
+def test_roots_that_are_close_beside_a_far_one_stay_distinct():
+    result = po.Problem(subject_to=[x * (x - 1) * (x - 1000) == 0]).solve()
+    assert sorted(point[x] for point in result.points) == approx([0, 1, 1000], abs=1e-4)
+
+
+def test_a_flat_minimum_is_one_point():
+    assert len(least((x - 3) ** 8 + (y + 2) ** 2).solve().points) == 1
+
+
+def test_binary_points_are_exact():
+    weights = [x**2 == x, y**2 == y, 1000001 * x + 2000000 * y <= 3000000]
+    result = po.Problem(maximize=5 * x + 6 * y, subject_to=weights).solve()
+    assert [dict(point) for point in result.points] == [{"x": 0, "y": 1}]
