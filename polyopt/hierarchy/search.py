@@ -194,7 +194,7 @@ class Search:
 
     def _look_further(self) -> None:
         """Moments cannot see a solution far outside the frame, but Newton's method can reach it."""
-        distances = (1, 3, 30) if self.points.failures <= 12 else ()
+        distances: tuple[float, ...] = (1, 3, 30) if self.points.failures <= 12 else ()
         if self._looked_far_in is not self.working:
             self._looked_far_in, distances = self.working, (1, 3, 30, 300, 1e4, 1e6)
         for distance in distances:
