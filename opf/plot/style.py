@@ -18,7 +18,7 @@ BLUE, VERMILION, ORANGE, PALE_BLUE, GREY = "#0072B2", "#D55E00", "#E69F00", "#CF
 def require_matplotlib() -> None:
     if find_spec("matplotlib") is None:
         raise ModuleNotFoundError(
-            'pictures need Matplotlib: pip install "polyopt[plot]"', name="matplotlib"
+            "pictures need Matplotlib: pip install matplotlib", name="matplotlib"
         )
 
 

@@ -24,7 +24,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (5.2, 3.5)) -> Axes:
         from matplotlib import pyplot
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            'pictures need Matplotlib: pip install "polyopt[plot]"', name=error.name
+            "pictures need Matplotlib: pip install matplotlib", name=error.name
         ) from error
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 

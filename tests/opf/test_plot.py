@@ -150,7 +150,7 @@ def test_the_file_is_checked_before_the_solve(
     tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    for name, cause in [("a.txt", ".png"), ("no/a.png", "no folder"), ("a.png", "polyopt[plot]")]:
+    for name, cause in [("a.txt", ".png"), ("no/a.png", "no folder"), ("a.png", "Matplotlib")]:
         outcome = solve("wb5", "--plot", tmp_path / name)
         assert (outcome.exit_code, outcome.stdout) == (2, "")
         assert cause in outcome.stderr

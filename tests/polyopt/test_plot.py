@@ -230,4 +230,4 @@ def test_matplotlib_is_needed_only_to_draw() -> None:
         [sys.executable, "-c", script], capture_output=True, text=True, check=False
     )
     assert outcome.stdout == "imported\n"
-    assert outcome.stderr.endswith('pictures need Matplotlib: pip install "polyopt[plot]"\n')
+    assert outcome.stderr.endswith("pictures need Matplotlib: pip install matplotlib\n")
