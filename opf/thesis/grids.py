@@ -127,9 +127,9 @@ def _with_real_reference(merged: Network) -> Model:
     return model.with_constraints([square >= bus.vmin**2, square <= bus.vmax**2])
 
 
-def shor(case: str, kind: str) -> Job:
+def shor(case: str, kind: str, merge_below: float | None = None) -> Job:
     """The complex one is polished, and so gives the local optimum too."""
-    threshold, is_complex = stated_threshold(case), kind == "complex"
+    threshold, is_complex = merge_below or stated_threshold(case), kind == "complex"
 
     def compute(limit: float) -> Values:
         options = {"hierarchy": kind, "polish": is_complex, "time_limit": limit}

@@ -146,6 +146,11 @@ def _merging() -> Iterator[Figure]:
         yield _size(case, "lines after", lines_after, "branches", 1e-3)
 
 
+def _coarser_shor(case: str) -> Cause:
+    other, text = _other_threshold(stated_threshold(case))
+    return Cause(text, within=1e-4, instead=grids.shor(case, "complex", other))
+
+
 def _networks() -> Iterator[Figure]:
     for case, buses, edges, cost, loss, *_ in _rows(_CHAPTER_7):
         yield _size(case, "buses", buses, "buses", stated_threshold(case))
@@ -153,15 +158,18 @@ def _networks() -> Iterator[Figure]:
         by_cost = grids.shor(case, "complex")
         # In a PEGASE network every MW costs 1, so cost and loss are one objective.
         by_loss = by_cost if "PEGASE" in case else grids.hierarchy(case, "complex")
-        yield Figure(f"{case}, local optimum, $/h", cost, by_cost, "value", [ACCURACY])
-        yield Figure(f"{case}, local optimum, MW", loss, by_loss, "value", [ACCURACY])
+        causes = [ACCURACY, _coarser_shor(case)] if "9241" in case else [ACCURACY]
+        yield Figure(f"{case}, local optimum, $/h", cost, by_cost, "value", causes)
+        yield Figure(f"{case}, local optimum, MW", loss, by_loss, "value", causes)
 
 
 def _shor() -> Iterator[Figure]:
     for case, _, _, optimum, _, real, complex_, _, _ in _rows(_CHAPTER_7):
         job, cost = grids.shor(case, "complex"), float(optimum.replace(",", ""))
         causes = [Cause(STOPPED_SHORT, between=(cost - 1, cost + 1)), ACCURACY]
-        real_causes = [*causes, ABOVE_A_POINT] if case == "PEGASE-9241R" else causes
+        real_causes = causes
+        if case == "PEGASE-9241R":
+            real_causes, causes = [*causes, ABOVE_A_POINT], [*causes, _coarser_shor(case)]
         exact = [Cause(STOPPED_SHORT, equals="yes")] if case == "PL-2746wp" else []
         yield Figure(f"{case}, real", real, grids.shor(case, "real"), "bound", real_causes)
         yield Figure(f"{case}, complex", complex_, job, "bound", causes)
@@ -173,7 +181,7 @@ def _cone() -> Iterator[Figure]:
         threshold = stated_threshold(case)
         for kind, printed in (("real", real), ("complex", complex_)):
             causes = [ACCURACY]
-            if threshold == 3e-3:
+            if threshold == 3e-3 or (case, kind) == ("PEGASE-9241R", "complex"):
                 other, text = _other_threshold(threshold)
                 causes.append(Cause(text, within=1e-4, instead=grids.cone(case, kind, other)))
             job = grids.cone(case, kind, threshold)
