@@ -182,8 +182,8 @@ def _conclude(run: Run, trials: _Trials) -> OpfResult:
         relaxation=best.relaxation,
         history=(*plain.history, *rounds),
         seconds=replace(plain.seconds, **seconds),
+        interrupted=trials.interrupted,
     )
-    joined = replace(joined, interrupted=trials.interrupted)
     polishing = run.polish and not trials.interrupted
     found = polish(run, best.relaxation.approximate) if polishing else best
     joined = with_second_chance(run, with_point(run, joined, found))

@@ -12,8 +12,9 @@ from opf.methods.run import Run
 
 
 def polish(run: Run, start: Mapping[str, Any]) -> po.Result:
-    options = {key: run.options()[key] for key in ("time_limit", "scale", "accept")}
-    return run.model.problem.polish(start, **options)
+    options = run.options()
+    local = {key: options[key] for key in ("time_limit", "scale", "accept")}
+    return run.model.problem.polish(start, **local)
 
 
 def flat_start(run: Run, result: po.Result) -> dict[str, Any]:

@@ -51,7 +51,7 @@ class Search:
         self.stopped = ""
         self._interrupted = False
         self._proofs: list[Outcome] = []
-        self._all_minimizers: list[Complexes] | None = None
+        self._minimizer_count: int | None = None  # by the rank test
         self._looked_far_in: WorkingProblem | None = None
         self._random = np.random.default_rng(0)
         self._seconds = {"build": 0.0, "solve": 0.0, "polish": 0.0}
@@ -236,21 +236,21 @@ class Search:
         if atoms is None:
             return
         found = [self.try_from(atom) for atom in atoms.points]
-        reached = [
-            incumbent.point
+        reached = sum(
+            1
             for atom, incumbent in zip(atoms.points, found, strict=True)
             if incumbent
             and incumbent.value - outcome.bound <= self._allowance(min(self.goal.gap, 1e-5))
             and abs(self.working.from_user(incumbent.point) - atom).max() < 2e-2
-        ]
+        )
         for atom, incumbent in zip(atoms.points, found, strict=True):
             # Minimizers that are close in the frame blend into one atom, which lies between them.
             away = atom - self.working.from_user(incumbent.point) if incumbent else 0 * atom
             for stretch in (1, 10) if self.goal.polish and abs(away).max() > 1e-5 else ():
                 self.try_from(atom + stretch * away)
         solved = outcome.solution.status is ConicStatus.SOLVED
-        if atoms.complete and solved and len(set(found)) == len(reached) == len(found):
-            self._all_minimizers = reached
+        if atoms.complete and solved and len(set(found)) == reached == len(found):
+            self._minimizer_count = reached
 
     def _better_frame(self) -> WorkingProblem | None:
         """The problem in a frame that fits the best point, if the present one is far from that."""
@@ -279,7 +279,7 @@ class Search:
         self.points = self.points.emptied(working)
         self._floor = self._floor_of(working.data.objective)
         self._proofs = [proof for proof in self._proofs if proof.safe]
-        self._all_minimizers = None
+        self._minimizer_count = None
         self._keep_points(found)
 
     def _keep_points(self, found: list[Incumbent]) -> None:
@@ -368,9 +368,9 @@ class Search:
 
     @property
     def is_exhaustive(self) -> bool:
-        if self._all_minimizers is None or not self.is_optimal:
+        if self._minimizer_count is None or not self.is_optimal:
             return False
-        return len(self._best_points()) == len(self._all_minimizers)
+        return len(self._best_points()) == self._minimizer_count
 
     @property
     def is_over(self) -> bool:

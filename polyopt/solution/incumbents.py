@@ -108,25 +108,23 @@ class Incumbents:
         checked = self._checked(start)
         return self._keep(checked) if checked else None
 
-    def add_images(self, most_value: float, conjugates_too: bool) -> bool:
-        """Add what the problem's symmetries make of the best points; False if there is no room."""
+    def add_images(self, most_value: float, conjugates_too: bool) -> None:
+        """Add what the problem's symmetries make of the best points, while there is room."""
         working = self.working
-        count = 1 if len(working.data.variables) > 200 else MOST_POINTS
-        rotations = list(itertools.islice(working.symmetry.rotations(), count))
         if working.symmetry.is_continuous:
-            return True
+            return
+        rotations = list(itertools.islice(working.symmetry.rotations(), MOST_POINTS))
         for incumbent in [found for found in self.found if found.value <= most_value]:
             point = working.from_user(incumbent.point)
             for mirrored, rotation in itertools.product(
                 (False, True)[: 1 + conjugates_too], rotations
             ):
                 if len(self.found) >= MOST_POINTS:
-                    return False
+                    return
                 image = (point.conj() if mirrored else point) * rotation
                 if self._nearest(image)[1] > 1e-7 and (checked := self._checked(image)):
                     moved = self._at_image(incumbent.multipliers, mirrored, rotation)
                     self._keep(replace(checked, converged=incumbent.converged, multipliers=moved))
-        return True
 
     def _at_image(
         self, multipliers: Complexes | None, mirrored: bool, rotation: Complexes
