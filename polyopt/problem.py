@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from polyopt.algebra.constraint import Constraint
@@ -12,20 +11,22 @@ from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.parameters import parameter_values
 from polyopt.algebra.polynomial import Polynomial, Variable, variable
 from polyopt.display.notation import LATEX, TEXT, displayed
-from polyopt.display.problems import sense_of, show_problem
+from polyopt.display.problems import show_problem
 from polyopt.hierarchy.adapt import Strategy, adapt
 from polyopt.hierarchy.climb import climb
 from polyopt.hierarchy.goal import Goal, check_order
-from polyopt.hierarchy.groups import Group
+from polyopt.hierarchy.groups import read_groups
 from polyopt.hierarchy.search import Search
+from polyopt.hierarchy.verdict import result_of
 from polyopt.model import transform
 from polyopt.model.data import ProblemData, check_names, flatten, parameters_of, read_problem
+from polyopt.model.positions import Positions
 from polyopt.relaxation.applicable import check_options
 from polyopt.relaxation.forms import least_order, order_of
 from polyopt.relaxation.options import Options
 from polyopt.relaxed import Relaxation
 from polyopt.solution.point import Point, coordinates_of
-from polyopt.solution.result import Result, keyed_by
+from polyopt.solution.result import Result, Stop
 
 
 class Problem:
@@ -56,25 +57,22 @@ class Problem:
         with collector_paused():
             self._data = read_problem(0 if objective is None else objective, sign, given)
         # The user's own objects stay valid as keys through every transformation.
-        self._inherited: dict[Any, tuple[int, ...]] = {c: (k,) for k, c in enumerate(given)}
+        earlier = {c: (k,) for k, c in enumerate(given)}
+        self._positions = Positions(self._data.constraints, earlier)
 
     def _derived(self, data: ProblemData, places: list[range] | None = None) -> Problem:
         problem = object.__new__(Problem)
-        problem._data, problem._inherited = data, self._places
-        if places is not None:
-            problem._inherited = {
-                c: tuple(new for k in old for new in places[k]) for c, old in self._places.items()
-            }
+        problem._data, problem._positions = data, self._positions.moved_to(data.constraints, places)
         return problem
 
     @property
     def objective(self) -> Polynomial:
-        return self._data.objective if self._data.sign > 0 else -self._data.objective
+        return self._data.stated_objective
 
     @property
     def sense(self) -> str:
         """Either "minimize" or "maximize"."""
-        return sense_of(self._data)
+        return self._data.sense
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -115,32 +113,6 @@ class Problem:
         data = replace(self._data, objective=objective, constraints=constraints)
         check_names(data)  # a value may bring parameters of its own
         return self._derived(data)
-
-    @cached_property
-    def _places(self) -> dict[Any, tuple[int, ...]]:
-        return self._inherited | {c: (k,) for k, c in enumerate(self.constraints)}
-
-    def _positions(self, constraint: Any) -> tuple[int, ...]:
-        """Where a constraint stands: in two places if it is a complex equality in real form."""
-        if isinstance(constraint, int):
-            return (range(len(self.constraints))[constraint],)
-        if constraint not in self._places:
-            raise ValueError(
-                f"{constraint} is not one of this problem's constraints: pass the very object "
-                "that was given to it, or an item of problem.constraints"
-            )
-        return self._places[constraint]
-
-    def _position(self, constraint: Any) -> int:
-        first, *others = self._positions(constraint)
-        if others:
-            raise ValueError(
-                f"{constraint} is two constraints in real form: pass an item of problem.constraints"
-            )
-        return first
-
-    def _current(self, constraint: Any) -> Constraint:
-        return self.constraints[self._position(constraint)]
 
     def relax(
         self,
@@ -212,7 +184,7 @@ class Problem:
         own = {
             k: check_order(value, max(1, order_of(data.constraints[k].parts, options.conjugates)))
             for constraint, value in (orders or {}).items()
-            for k in self._positions(constraint)
+            for k in self._positions.all_of(constraint)
         }
         others = tuple(c for k, c in enumerate(data.constraints) if k not in own)
         least = least_order(replace(data, constraints=others), options.conjugates)
@@ -220,7 +192,7 @@ class Problem:
             options, order=check_order(least if order is None else order, least), orders=own
         )
         check_options(data, options)
-        return Relaxation(data, options, self._position)
+        return Relaxation(data, options, self._positions)
 
     def solve(
         self,
@@ -259,7 +231,7 @@ class Problem:
         search = Search(self._data, goal)
         with search.surviving_interrupts():
             climb(search, max_order)
-        return keyed_by(search.result(), self._current)
+        return result_of(search, self._positions)
 
     def solve_adaptive(
         self,
@@ -313,21 +285,11 @@ class Problem:
         strategy = Strategy(guide, per_round, mismatch, objective_mismatch, covering, highest)
         if groups is None:
             groups = {k: [c] for k, c in enumerate(self.constraints) if not c.is_redundant}
-        if unknown := [name for name in measures or () if name not in groups]:
-            raise ValueError(f"a measure is given for {unknown[0]!r}, which names no group")
-        listed = []
-        for name, members in groups.items():
-            positions = tuple(k for c in flatten(members) for k in self._positions(c))
-            parts = [part for k in positions for part in self.constraints[k].parts]
-            own = parts
-            if measures and name in measures:
-                aliases = self._data.aliases
-                own = [measures[name].compose(aliases) if aliases else measures[name]]
-            listed.append(Group(name, positions, tuple(own)))
+        listed = read_groups(self._data, self._positions, groups, measures or {})
         search = Search(self._data, goal)
         with search.surviving_interrupts():
             adapt(search, listed, strategy)
-        return keyed_by(search.result(), self._current)
+        return result_of(search, self._positions)
 
     def polish(
         self,
@@ -350,11 +312,11 @@ class Problem:
         feasible {x: -1}
         """
         search = Search(self._data, Goal(time_limit=time_limit, scale=scale, accept=accept))
-        search.stopped = "No relaxation was solved."
+        search.stopped = Stop.FINISHED, "No relaxation was solved."
         coordinates = coordinates_of(self._data, start)
-        with search.surviving_interrupts():
-            search.polish(coordinates)
-        return keyed_by(search.result(), self._current)
+        with search.surviving_interrupts(), search.timing("polish"):
+            search.try_from(search.working.from_user(coordinates))
+        return result_of(search, self._positions)
 
     def latex(self) -> str:
         """LaTeX source of what a notebook shows, without dollar signs."""

@@ -16,23 +16,31 @@ from polyopt.display.matrices import symbolic_matrix
 from polyopt.display.notation import LATEX, TEXT, Notation, displayed
 from polyopt.display.relaxations import show_relaxation
 from polyopt.files import write_lines
+from polyopt.hierarchy.attempt import attempt
 from polyopt.hierarchy.goal import Goal
 from polyopt.hierarchy.search import Search
+from polyopt.hierarchy.verdict import result_of
 from polyopt.model.data import ProblemData, parameters_of
-from polyopt.model.equalities import Reduction
 from polyopt.model.frame import Frame
+from polyopt.model.positions import Positions
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.assemble import assemble
-from polyopt.relaxation.bases import full_basis, letters_for
 from polyopt.relaxation.build import lay_out
-from polyopt.relaxation.cliques import Plan, Variables, plan_cliques
-from polyopt.relaxation.layout import UNIT, Basis, Block, Layout
-from polyopt.relaxation.options import Clique, Options
+from polyopt.relaxation.cliques import Plan, plan_cliques
+from polyopt.relaxation.layout import Block, Layout
+from polyopt.relaxation.options import Options
 from polyopt.relaxation.size import refuse_if_too_large
 from polyopt.relaxation.symbolic import block_to_sympy, expectation
+from polyopt.relaxation.views import (
+    CliqueView,
+    clique_views,
+    moment_block,
+    placement_of,
+    whole_block,
+)
 from polyopt.solution.outcome import lay_out_working
 from polyopt.solution.point import Point
-from polyopt.solution.result import Result, keyed_by
+from polyopt.solution.result import Result
 
 
 class Relaxation:
@@ -55,8 +63,8 @@ class Relaxation:
     -0.5
     """
 
-    def __init__(self, data: ProblemData, options: Options, position: Callable[[Any], int]) -> None:
-        self._data, self._options, self._position = data, options, position
+    def __init__(self, data: ProblemData, options: Options, positions: Positions) -> None:
+        self._data, self._options, self._positions = data, options, positions
 
     @cached_property
     def _plan(self) -> Plan:
@@ -82,62 +90,52 @@ class Relaxation:
     @property
     def order(self) -> int:
         """The highest order of any clique."""
-        return max((clique.order for clique in self.cliques), default=self._options.order)
+        return self._plan.order
 
     @property
-    def cliques(self) -> tuple[Clique, ...]:
-        """The sets of variables that share a moment matrix, each with its order."""
-        return self._plan.cliques
+    def cliques(self) -> tuple[CliqueView, ...]:
+        """The sets of `variables` that share a moment matrix, each with its `order`."""
+        return clique_views(self._plan)
 
     @property
     def block_sizes(self) -> tuple[int, ...]:
         """The number of rows of each semidefinite block that the solver gets."""
         return tuple(block.size for block in self._layout.blocks)
 
-    def _current(self, constraint: Any) -> Constraint:
-        return self._data.constraints[self._position(constraint)]
-
-    def _basis(self, variables: Variables, degree: int) -> Basis:
-        return full_basis(letters_for(variables, self._options.conjugates), degree, Reduction())
-
-    def _indexed(self) -> Variables:
-        return tuple(x for x in self._data.variables if x.is_lifted)
-
-    def basis(self, clique: int = 0) -> list[Polynomial]:
-        """The monomials that label the columns of a clique's moment matrix."""
-        chosen = self.cliques[clique]
-        return [Polynomial({m: 1}) for m in self._basis(chosen.variables, chosen.order)]
+    def basis(self, order: int | None = None, *, clique: int = 0) -> list[Polynomial]:
+        """The monomials that label the columns of `moment_matrix`."""
+        block = moment_block(self._plan, self._options, order, clique)
+        return [Polynomial({monomial: 1}) for monomial in block.basis]
 
     def moment(self, polynomial: Any) -> Any:
         """L(p), as a SymPy expression in the symbols of the moment matrix."""
-        current, variables = as_polynomial(polynomial).compose(self._data.aliases), self._indexed()
+        current = as_polynomial(polynomial).compose(self._data.aliases)
         for letter in current.letters:
-            if letter.is_lifted and letter not in variables:
+            if letter.is_lifted and letter not in self._data.variables:
                 raise ValueError(f"{letter} is not a variable of the problem, so it has no moments")
-        return expectation(current, variables)
+        return expectation(current, self._data.lifted)
 
-    def moment_matrix(self, clique: int = 0, *, labelled: bool = False) -> Any:
-        """A clique's whole moment matrix in SymPy: entry (a, b) is L(conj(z)^a z^b).
+    def moment_matrix(
+        self, order: int | None = None, *, clique: int = 0, labelled: bool = False
+    ) -> Any:
+        """A clique's moment matrix in SymPy: entry (a, b) is L(conj(z)^a z^b).
 
-        With `labelled`, a view of it that is bordered by its monomials.
+        With an `order`, its corner of that order. With `labelled`, a view of it that is bordered
+        by its monomials.
         """
-        chosen = self.cliques[clique]
-        return self._matrix(Block(UNIT, self._basis(chosen.variables, chosen.order)), labelled)
+        return self._matrix(moment_block(self._plan, self._options, order, clique), labelled)
 
     def localizing_matrix(self, constraint: Constraint | int, *, labelled: bool = False) -> Any:
         """A constraint's localizing matrix in SymPy, which is PSD, or zero for an equality.
 
         With `labelled`, a view of it that is bordered by its monomials.
         """
-        position = self._position(constraint)
-        for placement in self._plan.placements:
-            if placement.constraint == position:
-                basis = self._basis(placement.variables, placement.degree)
-                return self._matrix(Block(placement.form.matrix, basis), labelled)
-        raise ValueError(f"the redundant constraint {constraint} is not used at this order")
+        place = placement_of(self._plan, self._positions.of(constraint))
+        block = whole_block(place.form.matrix, place.variables, place.degree, self._options)
+        return self._matrix(block, labelled)
 
     def _matrix(self, block: Block, labelled: bool) -> Any:
-        return (symbolic_matrix if labelled else block_to_sympy)(block, self._indexed())
+        return (symbolic_matrix if labelled else block_to_sympy)(block, self._data.lifted)
 
     def to_picos(self) -> Any:
         """The relaxation as a PICOS problem, unscaled. A maximization is negated."""
@@ -164,16 +162,16 @@ class Relaxation:
         goal = Goal(gap, time_limit, solver, polish, scale, accept)
         search = Search(self._data, goal, textbook=self._options)
         with search.surviving_interrupts():
-            search.attempt(self._options)
-        return keyed_by(search.result(), self._current)
+            attempt(search, self._options)
+        return result_of(search, self._positions)
 
     def _shown(self, notation: Notation) -> str:
         try:
             layout: Layout | str = self._layout
         except ValueError as error:  # parameters without values, or too large
             layout = str(error)
-        cliques = self.cliques if isinstance(layout, str) else layout.plan.cliques
-        return show_relaxation(self._data, self._options, cliques, layout, notation)
+        plan = self._plan if isinstance(layout, str) else layout.plan
+        return show_relaxation(self._data, self._options, plan, layout, notation)
 
     def latex(self) -> str:
         """LaTeX source of what a notebook shows, without dollar signs."""

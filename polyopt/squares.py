@@ -22,6 +22,7 @@ from polyopt.algebra.coefficient import is_sympy
 from polyopt.algebra.from_sympy import from_sympy
 from polyopt.algebra.monomial import Monomial, conjugate, monomials_up_to, multiply
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient, real_valued, total
+from polyopt.algebra.printing import counted
 from polyopt.conic.program import Array, ConicProgram, Settings
 from polyopt.conic.solvers import check_solver, solve_conic
 from polyopt.display.identities import DIGITS, show_identity
@@ -157,7 +158,7 @@ def _decide(p: Polynomial, hermitian: bool, solver: str) -> tuple[str, list[Poly
             squares = _squares(factor, basis, hermitian)
             residual = p - total(q * q.conj() for q in squares)
             if largest_coefficient(residual) <= _RESIDUAL * size:
-                return "yes", squares, f"a sum of {len(squares)} square{'s' * (len(squares) > 1)}"
+                return "yes", squares, f"a sum of {counted(len(squares), 'square')}"
     return (
         "unknown",
         [],

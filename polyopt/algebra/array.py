@@ -326,7 +326,7 @@ def complex_variables(
     --------
     >>> z = complex_variables("z")
     >>> (z**2).imag
-    -1/2*1j*z**2 + 1/2*1j*conj(z)**2
+    -1j/2*z**2 + 1j/2*conj(z)**2
     """
     return _variables(names, shape, real=False, lifted=True)
 

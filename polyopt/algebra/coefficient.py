@@ -189,6 +189,13 @@ def check_assumptions(parameter: Any, value: Any) -> None:
             raise ValueError(f"the parameter {parameter} is declared {kind}, and {value} is not")
 
 
+def to_plain_number(value: Coefficient) -> Any:
+    """Without the types of this module."""
+    if isinstance(value, Parametric):
+        return value.expression
+    return complex(value) if isinstance(value, GaussianRational) else value
+
+
 def to_sympy_number(value: Coefficient) -> Any:
     import sympy
 

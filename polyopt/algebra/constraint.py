@@ -37,7 +37,15 @@ class Constraint:
         """The constraint of the same kind on rewritten polynomials."""
         raise NotImplementedError
 
-    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+    def with_parts(self, new: Mapping[Polynomial, Polynomial]) -> Constraint:
+        """Like `map`, for a constraint that is never shown, so that only its parts matter."""
+        return self.map(lambda polynomial: new.get(polynomial, polynomial))
+
+    def weight(self, squared: bool = False) -> Matrix:
+        """The matrix that is PSD, or zero. For |p| <= c it is c^2 - |p|^2 if `squared`."""
+        return (self.parts,)
+
+    def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
         raise NotImplementedError
 
     @cached_property
@@ -46,10 +54,10 @@ class Constraint:
 
     def latex(self) -> str:
         """LaTeX source, without dollar signs."""
-        return self._layout(lambda p: printing.latex(p.terms), latex=True)
+        return self.layout(lambda p: printing.latex(p.terms), latex=True)
 
     def __repr__(self) -> str:
-        return self._layout(repr, latex=False)
+        return self.layout(repr, latex=False)
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
@@ -64,28 +72,38 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Scalar(Constraint):
+    """It is shown as it was written: `polynomial` is the left side less the `right`."""
+
     polynomial: Polynomial
+    right: Polynomial = field(default_factory=Polynomial)
 
     @property
     def parts(self) -> tuple[Polynomial, ...]:
         return (self.polynomial,)
 
     def map(self, rewrite: Rewrite) -> Constraint:
-        return replace(self, polynomial=rewrite(self.polynomial))
+        return replace(self, polynomial=rewrite(self.polynomial), right=rewrite(self.right))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Inequality(_Scalar):
-    """g >= 0, for a real-valued g."""
+    """g >= 0, for a real-valued g: the right side less the left if written as `at_most`."""
 
-    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
-        return show(self.polynomial) + (r" \geq 0" if latex else " >= 0")
+    at_most: bool = False
+
+    def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        if self.at_most:
+            left, relation = self.right - self.polynomial, r"\leq" if latex else "<="
+        else:
+            left, relation = self.right + self.polynomial, r"\geq" if latex else ">="
+        return f"{show(left)} {relation} {show(self.right)}"
 
 
 class Equality(_Scalar):
     """h = 0. A complex-valued h stands for two real equations."""
 
-    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
-        return show(self.polynomial) + (" = 0" if latex else " == 0")
+    def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+        return f"{show(self.right + self.polynomial)} {'=' if latex else '=='} {show(self.right)}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +131,10 @@ class ModulusBound(Constraint):
         """c^2 - |p|^2: of higher degree, and stronger in a relaxation that can hold it."""
         return (self.limit * self.limit - self.inside * self.inside.conj()).real
 
-    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+    def weight(self, squared: bool = False) -> Matrix:
+        return ((self.squared,),) if squared else self.matrix
+
+    def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
         template = r"\left|{}\right| \leq {}" if latex else "abs({}) <= {}"
         return template.format(show(self.inside), show(self.limit))
 
@@ -131,7 +152,10 @@ class MatrixInequality(Constraint):
     def map(self, rewrite: Rewrite) -> Constraint:
         return replace(self, matrix=tuple(tuple(map(rewrite, row)) for row in self.matrix))
 
-    def _layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
+    def weight(self, squared: bool = False) -> Matrix:
+        return self.matrix
+
+    def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
         size = len(self.matrix)
         if latex:
             cells = tex.cells((size, size), lambda i, j: show(self.matrix[i][j]))
@@ -142,25 +166,9 @@ class MatrixInequality(Constraint):
         return f"psd([[{'], ['.join(', '.join(map(show, row)) for row in self.matrix)}]])"
 
 
-class ByConstraint(dict[Constraint, Any]):
-    """Values by constraint. One that `subs` or `to_real` has since rewritten is found too."""
-
-    def __init__(self, values: Mapping[Constraint, Any], find: Callable[[Any], Constraint]) -> None:
-        super().__init__(values)
-        self._find = find
-
-    def __missing__(self, key: Any) -> Any:
-        try:
-            found = self._find(key)
-        except (ValueError, IndexError) as error:
-            raise KeyError(str(error)) from None
-        if found not in self:
-            raise KeyError(key)
-        return self[found]
-
-
-def nonnegative(polynomial: Polynomial) -> Inequality:
-    return Inequality(real_valued(polynomial, "an inequality"))
+def inequality(left: Polynomial, right: Polynomial, *, at_most: bool) -> Inequality:
+    slack = right - left if at_most else left - right
+    return Inequality(real_valued(slack, "an inequality"), right, at_most)
 
 
 def matrix_inequality(rows: Sequence[Sequence[Polynomial]]) -> MatrixInequality:

@@ -90,11 +90,17 @@ def _real(value: float | Fraction, digits: int) -> str:
 
 def _parametric(value: Parametric, digits: int) -> str:
     import sympy
+    from sympy.printing.latex import LatexPrinter
 
     floats = {x: sympy.Float(x, digits) for x in value.expression.atoms(sympy.Float)}
     expression = sympy.factor_terms(value.expression.xreplace(floats), clear=True)
     names = {symbol: name(symbol.name) for symbol in expression.atoms(sympy.Symbol)}
-    source: str = sympy.latex(expression, symbol_names=names)
+    printer = LatexPrinter({"symbol_names": names})
+    # SymPy would write g + ib as ib + g.
+    printer._as_ordered_terms = lambda sum_, order=None: sorted(
+        sum_.as_ordered_terms(), key=lambda term: term.has(sympy.I)
+    )
+    source: str = printer.doprint(expression)
     if expression.is_Add:
         return rf"\left({source}\right)"
     return "-" + source[1:].lstrip() if source.startswith("-") else source

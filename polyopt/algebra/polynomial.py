@@ -21,6 +21,7 @@ from polyopt.algebra.coefficient import (
     is_sympy,
     magnitude,
     quotient,
+    to_plain_number,
     to_sympy_number,
 )
 from polyopt.algebra.monomial import ONE, Letter, Monomial, conjugate, variables_of
@@ -73,6 +74,7 @@ class Polynomial(OutsideSympy):
     def __init__(
         self, terms: Mapping[Monomial, Coefficient] | None = None, earlier: Polynomial | None = None
     ) -> None:
+        """With no arguments, which is how users may call it, the zero polynomial."""
         # The polynomial is earlier + terms; the addition happens on first use of `terms`.
         self._terms = terms or {}
         self._earlier = earlier
@@ -122,6 +124,23 @@ class Polynomial(OutsideSympy):
     def equals(self, other: Any) -> bool:
         """Whether the two polynomials have the same coefficients."""
         return not (self - other).terms
+
+    def coefficients(self) -> dict[tuple[str, ...], Any]:
+        """The nonzero coefficients, by the names of each monomial's factors.
+
+        Each is a Python number, or in SymPy if it holds parameters.
+
+        Examples
+        --------
+        >>> import polyopt as po
+        >>> x, z = po.real_variables("x"), po.complex_variables("z")
+        >>> (3 * x**2 + 0.5 * z.conj() - 1).coefficients()
+        {('x', 'x'): 3, ('conj(z)',): 0.5, (): -1}
+        """
+        named = {tuple(map(str, m)): to_plain_number(c) for m, c in self.terms.items()}
+        if len(named) < len(self.terms):
+            raise ValueError(f"{self} holds two variables of one name")
+        return named
 
     def map_coefficients(self, function: Callable[[Coefficient], Coefficient]) -> Polynomial:
         return Polynomial({m: new for m, c in self.terms.items() if (new := function(c))})
@@ -292,17 +311,22 @@ class Polynomial(OutsideSympy):
         return Modulus(self)
 
     def __ge__(self, other: Any) -> Any:
-        from polyopt.algebra.constraint import nonnegative
-
-        return NotImplemented if (other := _operand(other)) is None else nonnegative(self - other)
+        return self._compared(other, at_most=False)
 
     def __le__(self, other: Any) -> Any:
-        return NotImplemented if (other := _operand(other)) is None else other.__ge__(self)
+        return self._compared(other, at_most=True)
+
+    def _compared(self, other: Any, at_most: bool) -> Any:
+        from polyopt.algebra.constraint import inequality
+
+        right = _operand(other)
+        return NotImplemented if right is None else inequality(self, right, at_most=at_most)
 
     def __eq__(self, other: Any) -> Any:
         from polyopt.algebra.constraint import Equality
 
-        return NotImplemented if (other := _operand(other)) is None else Equality(self - other)
+        right = _operand(other)
+        return NotImplemented if right is None else Equality(self - right, right)
 
     __hash__ = object.__hash__
 
@@ -335,6 +359,14 @@ class Variable(Polynomial):
     @property
     def name(self) -> str:
         return letter_of(self).name
+
+    @property
+    def is_real(self) -> bool:
+        return letter_of(self).is_real
+
+    @property
+    def is_lifted(self) -> bool:
+        return letter_of(self).is_lifted
 
     def __iter__(self) -> Iterator[Variable]:
         # Lets `(x,) = real_variables("x")` read like `x, y = real_variables("x y")`.

@@ -98,7 +98,7 @@ def _number_text(value: Coefficient, digits: int) -> str:
     real, imag = (
         f"{x:.{digits}g}" if isinstance(x, float) else str(x) for x in (value.real, value.imag)
     )
-    imag = f"{imag}*1j" if "/" in imag else f"{imag}j"
+    imag = imag.replace("/", "j/") if "/" in imag else f"{imag}j"
     if value.real and value.imag:
         return f"({real} + {imag})"
     return imag if value.imag else real

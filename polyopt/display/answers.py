@@ -26,14 +26,16 @@ def show_point(point: Point, notation: Notation) -> str:
 def _point_lines(point: Point, notation: Notation) -> list[str]:
     names = list(point)
     shown = names if len(names) <= _MOST_COORDINATES else names[:_SAMPLE_COORDINATES]
-    sign = " = " if notation.is_latex else ": "
-    parts = [notation.name(name) + sign + notation.number(point[name]) for name in shown]
+    # The braces keep a line from breaking inside a complex number.
+    form = "{} = {{{}}}" if notation.is_latex else "{}: {}"
+    parts = [form.format(notation.name(name), notation.number(point[name])) for name in shown]
     if len(shown) < len(names):
         parts.append(notation.words(f"... ({len(names) - len(shown):,} more)"))
     if not notation.is_latex:
         return [f"{{{', '.join(parts)}}}"]
-    starts = range(0, len(parts) or 1, _COORDINATES_IN_A_LINE)
-    return [notation.comma.join(parts[k : k + _COORDINATES_IN_A_LINE]) for k in starts]
+    is_complex = any(isinstance(point[name], complex) for name in shown)
+    count = _COORDINATES_IN_A_LINE - is_complex
+    return [notation.comma.join(parts[k : k + count]) for k in range(0, len(parts) or 1, count)]
 
 
 def show_result(result: Result, notation: Notation) -> str:

@@ -41,7 +41,7 @@ class Notation:
         return printing.text(polynomial.terms, most, digits)
 
     def constraint(self, constraint: Constraint, most: int, digits: int) -> str:
-        return constraint._layout(lambda p: self.polynomial(p, most, digits), self.is_latex)
+        return constraint.layout(lambda p: self.polynomial(p, most, digits), self.is_latex)
 
     def matrix(self, entries: Matrix, digits: int) -> str:
         rows = (", ".join(self.polynomial(p, digits=digits) for p in row) for row in entries)

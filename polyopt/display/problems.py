@@ -29,8 +29,7 @@ def show_problem(data: ProblemData, notation: Notation) -> str:
     )
     most, digits = (SHOWN_TERMS, 10) if is_small else (_SAMPLE_TERMS, 6)
     shown = constraints if is_small else constraints[:_SAMPLE_CONSTRAINTS]
-    objective = data.objective if data.sign > 0 else -data.objective
-    rows = [(sense_of(data), notation.polynomial(objective, most, digits))]
+    rows = [(data.sense, notation.polynomial(data.stated_objective, most, digits))]
     for position, constraint in enumerate(shown):
         formula = notation.constraint(constraint, most, digits)
         formula += notation.words("  (redundant)") * constraint.is_redundant
@@ -40,10 +39,6 @@ def show_problem(data: ProblemData, notation: Notation) -> str:
     if is_small and notation.is_latex and data.variables:
         rows.insert(1, ("over", _domain(data.variables, notation)))
     return notation.table("" if is_small else _size(data), rows, label_width=10)
-
-
-def sense_of(data: ProblemData) -> str:
-    return "minimize" if data.sign > 0 else "maximize"
 
 
 def listed(variables: Sequence[Letter], notation: Notation, most: int) -> str:

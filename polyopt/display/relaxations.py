@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from polyopt.algebra import latex, printing
 from polyopt.algebra.constraint import Equality
@@ -11,13 +12,13 @@ from polyopt.algebra.monomial import ONE, Letter, Monomial
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.display.matrices import moments_of
 from polyopt.display.notation import LATEX, Notation, Row
-from polyopt.display.problems import listed, sense_of
+from polyopt.display.problems import listed
 from polyopt.model.data import ProblemData
-from polyopt.model.equalities import Reduction
-from polyopt.relaxation.bases import full_basis, letters_for
+from polyopt.relaxation.cliques import Plan
 from polyopt.relaxation.layout import UNIT, Block, Layout
 from polyopt.relaxation.options import Clique, Options
 from polyopt.relaxation.symbolic import block_entry
+from polyopt.relaxation.views import whole_block
 
 _MOST_CLIQUES, _MOST_CLIQUE_VARIABLES, _MOST_SIZES = 6, 12, 6
 _MOST_CONDITIONS, _MOST_MOMENTS_WRITTEN = 24, 600
@@ -27,29 +28,27 @@ _MOST_TERMS_IN_A_ROW = 12
 def show_relaxation(
     data: ProblemData,
     options: Options,
-    cliques: Sequence[Clique],
+    plan: Plan,
     layout: Layout | str,
     notation: Notation,
 ) -> str:
     """`layout` is the reason in words if there is none."""
-    order = max((clique.order for clique in cliques), default=options.order)
-    sizes = [len(clique.variables) for clique in cliques]
+    sizes = [len(clique.variables) for clique in plan.cliques]
     rows = [("cliques", notation.words(_tally(sizes)))]
     if len(sizes) <= _MOST_CLIQUES and max(sizes, default=0) <= _MOST_CLIQUE_VARIABLES:
-        rows = [("clique", _clique(clique, notation)) for clique in cliques]
+        rows = [("clique", _clique(clique, notation)) for clique in plan.cliques]
     if isinstance(layout, str):
         rows.append(("blocks", notation.words(f"not laid out: {layout}")))
     else:
         rows.append(("blocks", notation.words(_tally(block.size for block in layout.blocks))))
         rows += _program(data, layout) if notation.is_latex else []
-    return notation.table(f"Relaxation of order {order} ({options.describe()})", rows, 7)
+    return notation.table(f"Relaxation of order {plan.order} ({options.describe()})", rows, 7)
 
 
 def _clique(clique: Clique, notation: Notation) -> str:
-    if not notation.is_latex:
-        return repr(clique)
     names = listed(clique.variables, notation, _MOST_CLIQUE_VARIABLES)
-    return rf"\{{{names}\}}{notation.words(f' of order {clique.order}')}"
+    braced = rf"\{{{names}\}}" if notation.is_latex else f"{{{names}}}"
+    return braced + notation.words(f" of order {clique.order}")
 
 
 def _tally(sizes: Iterable[int]) -> str:
@@ -81,9 +80,8 @@ def _program(data: ProblemData, layout: Layout) -> list[Row]:
         return []
     # The constraints in the user's order, and then the moment matrices.
     conditions.sort(key=lambda pair: (pair[0].constraint is None, pair[0].constraint or 0))
-    variables = [x for x in data.variables if x.is_lifted]
-    objective = data.objective if data.sign > 0 else -data.objective
-    return [(sense_of(data), moments_of(objective, variables, LATEX))] + [
+    variables = data.lifted
+    return [(data.sense, moments_of(data.stated_objective, variables, LATEX))] + [
         ("" if k else "subject to", f"{_block(block, variables)} {relation} 0")
         for k, (block, relation) in enumerate(conditions)
     ]
@@ -99,10 +97,9 @@ def _zero_blocks(data: ProblemData, layout: Layout) -> list[Block]:
             for m in each.multipliers
         ]
     return [
-        Block(
-            each.form.matrix,
-            full_basis(letters_for(each.variables, options.conjugates), each.degree, Reduction()),
-            each.constraint,
+        replace(
+            whole_block(each.form.matrix, each.variables, each.degree, options),
+            constraint=each.constraint,
         )
         for each in layout.plan.placements
         if isinstance(data.constraints[each.constraint], Equality)

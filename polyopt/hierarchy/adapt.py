@@ -12,6 +12,7 @@ import numpy as np
 from polyopt.conic.program import Array, ConicStatus, Floats, Integers
 from polyopt.hierarchy.climb import climb_real_form
 from polyopt.hierarchy.groups import Blame, Group
+from polyopt.hierarchy.hunt import look_for_points
 from polyopt.hierarchy.search import Search
 from polyopt.relaxation.cliques import CliqueIndex
 from polyopt.relaxation.layout import Layout
@@ -23,6 +24,7 @@ from polyopt.relaxation.size import (
     refuse_if_too_large,
 )
 from polyopt.solution.outcome import Outcome
+from polyopt.solution.result import Stop
 
 _FEW_VARIABLES = 20
 _FIRST_BATCH = 16
@@ -32,7 +34,8 @@ _LEAST_BUDGET = 0.5
 _CHEAP = 5.0
 _DEAREST_GROUP = 600.0
 
-_NO_ROOM = "A further round would not fit in the time or memory left."
+_NO_TIME = Stop.TIME_LIMIT, "A further round would not fit in the time limit: allow more time."
+_TOO_LARGE = Stop.TOO_LARGE, "A further round would be too large."
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class _Adaptation:
         while not self._is_finished(last) and (step := self._next(last)):
             last = self._solve(step)
         if not last.searched and not search.is_optimal:
-            search.look_for_points(last.outcome, thorough=False)
+            look_for_points(search, last.outcome, thorough=False)
         complex_count = sum(not x.is_real for x in search.working.data.variables)
         if self.strategy.guide == "gain" and not last.matched and 0 < complex_count <= 10:
             climb_real_form(search, self.strategy.max_order)
@@ -120,7 +123,7 @@ class _Adaptation:
         searched = not (search.gap < before / 2 and (can_wait or search.is_optimal))
         try:
             if searched:
-                search.look_for_points(outcome, thorough=False)
+                look_for_points(search, outcome, thorough=False)
         finally:  # after Ctrl-C too, since the round's bound stands
             names = tuple(self.groups[k].name for k in step.raised)
             search.record(outcome, raised=names, mismatch=largest)
@@ -130,13 +133,13 @@ class _Adaptation:
         search = self.search
         if self.strategy.mismatch is not None:
             if last.matched:
-                search.stopped = "The mismatches are within their tolerances: tighten those."
+                search.stopped = Stop.MISMATCH, "The mismatches are within their tolerances."
             return last.matched or search.bound == math.inf or search.seconds_left <= 0
         # A bound can creep for a while and then jump, so cheap rounds are never given up on.
         helped = search.gap < 0.98 * last.gap_before or search.gap == math.inf
         self.fruitless = 0 if helped or last.outcome.solve_seconds < _CHEAP else self.fruitless + 1
         if self.fruitless == 3:
-            search.stopped = "Further rounds have stopped helping."
+            search.stopped = Stop.NO_PROGRESS, "Further rounds have stopped helping."
         return search.is_over or self.fruitless == 3
 
     def _next(self, last: _Round) -> _Step | None:
@@ -144,18 +147,18 @@ class _Adaptation:
         search, orders = self.search, last.step.orders
         wanted = self._wanted(last)
         if not wanted.any():
-            search.stopped = (
-                f"Every order has reached the highest allowed, {self.strategy.max_order}."
-                if any(self.blame.variables)
-                else "There is no group of constraints whose order could rise."
-            )
+            reason = f"Every order has reached the highest allowed, {self.strategy.max_order}."
+            if not any(self.blame.variables):
+                reason = "There is no group of constraints whose order could rise."
+            search.stopped = Stop.MAX_ORDER, reason
             return None
         cliques = map(Clique, self.blame.variables, (orders + 1).tolist())
         costs = np.array(list(map(clique_seconds, cliques)))
-        wanted &= costs * last.outcome.slowness < min(search.seconds_left / 3, _DEAREST_GROUP)
-        if not wanted.any():
-            search.stopped = _NO_ROOM
-            return None
+        for most, stop in ((_DEAREST_GROUP, _TOO_LARGE), (search.seconds_left / 3, _NO_TIME)):
+            wanted &= costs * last.outcome.slowness < most
+            if not wanted.any():
+                search.stopped = stop
+                return None
 
         # The next order comes only when the present one is spent.
         lowest = int(orders[wanted].min())
@@ -167,7 +170,6 @@ class _Adaptation:
             if step := self._fit(last, chosen, last.step.dense):
                 return step
             chosen = chosen[: len(chosen) // 2]
-        search.stopped = _NO_ROOM
         return None
 
     def _wanted(self, last: _Round) -> Array:
@@ -213,21 +215,22 @@ class _Adaptation:
         """On a small problem, one clique of everything is cheaper than the next order."""
         if self.strategy.guide != "gain" or order <= (present.order if present else 1):
             return None
-        clique = Clique(tuple(x for x in self.search.working.data.variables if x.is_lifted), order)
+        clique = Clique(self.search.working.data.lifted, order)
         is_new = clique.variables not in self.blame.variables
         return clique if is_new and clique_seconds(clique) <= _CHEAP else None
 
     def _fit(self, last: _Round, raised: list[int], dense: Clique | None) -> _Step | None:
-        """The step that raises these groups, if the time and memory left allow it."""
+        """The step that raises these groups, or None with the reason in `search.stopped`."""
         orders = last.step.orders.copy()
         orders[raised] += 1
         try:
             layout = self.search.lay_out(self._options(orders, dense))
             refuse_if_too_large(layout)
         except TooLargeError:
+            self.search.stopped = _TOO_LARGE
             return None
-        seconds = estimate_size(layout).seconds * last.outcome.slowness
-        fits = seconds < self.search.seconds_left
+        fits = estimate_size(layout).seconds * last.outcome.slowness < self.search.seconds_left
+        self.search.stopped = (Stop.FINISHED, "") if fits else _NO_TIME
         return _Step(layout, orders, tuple(raised), dense) if fits else None
 
     def _options(self, orders: Integers, dense: Clique | None) -> Options:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from polyopt.hierarchy.attempt import attempt
 from polyopt.hierarchy.search import Search
 from polyopt.model.symmetry import has_real_coefficients
 from polyopt.model.working import WorkingProblem
@@ -14,6 +15,7 @@ from polyopt.relaxation.forms import least_order
 from polyopt.relaxation.layout import Layout
 from polyopt.relaxation.options import Options
 from polyopt.relaxation.size import TooLargeError, estimate_size, refuse_if_too_large
+from polyopt.solution.result import Stop
 
 # Estimated seconds. With no limits given, nothing dearer than _AFFORDABLE is tried after the first
 # relaxation. Once the gap is closed, _CHEAP ones are still tried, to find every optimizer.
@@ -41,7 +43,7 @@ def climb(search: Search, max_order: int | None) -> None:
     data = search.working.data
     highest = least_order(data) + _EXTRA_ORDERS if max_order is None else max_order
     ladders = [_Ladder(_hierarchy(search, highest, conjugates=False))]
-    if not all(x.is_real for x in data.variables):
+    if data.is_complex:
         ladders.append(_Ladder(_hierarchy(search, highest, conjugates=True)))
     if len(data.variables) > _FEW_VARIABLES:
         ladders.append(_Ladder(_term_sparse(search, highest), _DEAR))
@@ -56,22 +58,19 @@ def climb(search: Search, max_order: int | None) -> None:
         allowed = _AFFORDABLE if unlimited else 1.5 * search.seconds_left
         seconds = ladder.seconds * search.last.slowness if search.last else 0.0
         if seconds > allowed:
-            search.stopped = (
-                f"The next relaxation would take {seconds:.0f} s or more: "
-                "give a longer time_limit to try it."
-            )
+            cost = f"The next relaxation would take {seconds:.0f} s or more"
+            search.stopped = Stop.TIME_LIMIT, f"{cost}: give a longer time_limit to try it."
             return
         if (layout := ladder.layout) is None:
             if not _lay_out_next(search, ladder):
                 ladders.remove(ladder)
             continue
         after_optimal += search.is_optimal
-        search.attempt(layout.options, layout if ladder.working is search.working else None)
+        attempt(search, layout.options, layout if ladder.working is search.working else None)
         ladder.layout, ladder.seconds = None, 2 * ladder.seconds
-    if search.history and not search.stopped:
-        search.stopped = (
-            f"No order above {max(r.order for r in search.history)} was tried: raise max_order."
-        )
+    if search.history and search.stopped[0] is Stop.FINISHED:
+        tried = max(each.order for each in search.history)
+        search.stopped = Stop.MAX_ORDER, f"No order above {tried} was tried: raise max_order."
 
 
 def climb_real_form(search: Search, highest: int) -> None:
@@ -80,7 +79,7 @@ def climb_real_form(search: Search, highest: int) -> None:
     while not search.is_over and _lay_out_next(search, ladder) and ladder.layout:
         if ladder.seconds > min(_DEAR, search.seconds_left):
             break
-        search.attempt(ladder.layout.options, ladder.layout)
+        attempt(search, ladder.layout.options, ladder.layout)
     search.stopped = stopped
 
 
@@ -91,7 +90,7 @@ def _lay_out_next(search: Search, ladder: _Ladder) -> bool:
         layout = search.lay_out(options)
         refuse_if_too_large(layout)
     except TooLargeError as error:
-        search.stopped = f"Stopped because {error}."
+        search.stopped = Stop.TOO_LARGE, f"Stopped because {error}."
         return False
     ladder.layout, ladder.working = layout, search.working
     ladder.seconds = estimate_size(layout).seconds
@@ -101,15 +100,14 @@ def _lay_out_next(search: Search, ladder: _Ladder) -> bool:
 def _reduced(search: Search, order: int) -> Options:
     """A relaxation with every reduction that keeps the bound, and sparsity unless it is small."""
     data = search.working.data
-    is_complex = not all(x.is_real for x in data.variables)
     sparse = len(data.variables) > 6
     return Options(
         order=order,
         sparse=sparse,
         symmetry=True,
         reduce=True,
-        real_moments=is_complex and has_real_coefficients(data),
-        newton=not (data.constraints or is_complex or sparse) and order == least_order(data),
+        real_moments=data.is_complex and has_real_coefficients(data),
+        newton=not (data.constraints or data.is_complex or sparse) and order == least_order(data),
     )
 
 
@@ -117,7 +115,7 @@ def _hierarchy(search: Search, highest: int, *, conjugates: bool) -> Iterator[Op
     """The problem's own hierarchy; or with `conjugates`, that of its real form."""
     data = search.working.data
     least = least_order(data, conjugates)
-    holomorphic = not conjugates and not all(x.is_real for x in data.variables)
+    holomorphic = not conjugates and data.is_complex
     # At order 1 the real hierarchy gains only on terms like z**2, which raise the least order.
     for order in range(2 if conjugates and least_order(data) == 1 else least, highest + 1):
         yield replace(

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from polyopt.algebra.monomial import Letter, variables_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.conic.program import GAP_FLOOR, Complexes, Floats
+from polyopt.model.data import ProblemData, flatten
+from polyopt.model.positions import Positions
 from polyopt.model.working import WorkingProblem
 from polyopt.relaxation.forms import order_of
 from polyopt.solution.outcome import Outcome
@@ -23,6 +26,29 @@ class Group:
     name: Hashable
     constraints: tuple[int, ...]
     measures: tuple[Polynomial, ...]
+
+
+def read_groups(
+    data: ProblemData,
+    positions: Positions,
+    groups: Mapping[Hashable, Any],
+    measures: Mapping[Hashable, Polynomial],
+) -> list[Group]:
+    """The arguments of `Problem.solve_adaptive`, which documents them."""
+    if not isinstance(groups, Mapping):
+        kind = type(groups).__name__
+        raise TypeError(f"groups must map names to lists of constraints, and not be a {kind}")
+    if unknown := [name for name in measures if name not in groups]:
+        raise ValueError(f"a measure is given for {unknown[0]!r}, which names no group")
+    listed = []
+    for name, members in groups.items():
+        own = tuple(k for c in flatten(members) for k in positions.all_of(c))
+        if name in measures:
+            measured = [measures[name].compose(data.aliases) if data.aliases else measures[name]]
+        else:
+            measured = [part for k in own for part in data.constraints[k].parts]
+        listed.append(Group(name, own, tuple(measured)))
+    return listed
 
 
 class Blame:

@@ -30,6 +30,22 @@ class ProblemData:
     reported: tuple[Letter, ...]
     aliases: Mapping[Letter, Polynomial] = field(default_factory=dict)
 
+    @property
+    def sense(self) -> str:
+        return "minimize" if self.sign > 0 else "maximize"
+
+    @property
+    def stated_objective(self) -> Polynomial:
+        return self.objective if self.sign > 0 else -self.objective
+
+    @property
+    def is_complex(self) -> bool:
+        return not all(x.is_real for x in self.variables)
+
+    @property
+    def lifted(self) -> tuple[Letter, ...]:
+        return tuple(x for x in self.variables if x.is_lifted)
+
     def polynomials(self) -> Iterator[Polynomial]:
         yield self.objective
         for constraint in self.constraints:
@@ -92,6 +108,12 @@ def parameters_of(data: ProblemData) -> set[Any]:
         if type(coefficient) is Parametric
         for symbol in coefficient.expression.free_symbols
     }
+
+
+def require_values(data: ProblemData) -> None:
+    if parameters := parameters_of(data):
+        names = ", ".join(sorted(symbol.name for symbol in parameters))
+        raise ValueError(f"the parameters {names} have no value yet: use problem.subs()")
 
 
 def check_names(data: ProblemData) -> None:

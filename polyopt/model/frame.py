@@ -62,7 +62,7 @@ class Frame:
         for constraint in data.constraints:
             parts = {part: self.rewrite(part) for part in constraint.parts}
             unchanged = all(new is old for old, new in parts.items())
-            constraints.append(constraint if unchanged else constraint.map(parts.__getitem__))
+            constraints.append(constraint if unchanged else constraint.with_parts(parts))
         return replace(data, objective=self.rewrite(data.objective), constraints=tuple(constraints))
 
     def is_far_from(self, other: Frame, letters: Iterable[Letter]) -> bool:

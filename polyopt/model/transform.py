@@ -67,8 +67,8 @@ def to_real(data: ProblemData) -> tuple[ProblemData, list[range]]:
 
 def _real_forms(constraint: Constraint) -> list[Constraint]:
     if isinstance(constraint, Equality):
-        parts = constraint.polynomial.real, constraint.polynomial.imag
-        return [replace(constraint, polynomial=p) for p in parts if p.terms] or [constraint]
+        halves = constraint.map(lambda p: p.real), constraint.map(lambda p: p.imag)
+        return [half for half in halves if half.parts[0].terms] or [constraint]
     if isinstance(constraint, MatrixInequality) and any(p.imag.terms for p in constraint.parts):
         rows = [([p.real for p in row], [p.imag for p in row]) for row in constraint.matrix]
         upper = [(*real, *(-p for p in imag)) for real, imag in rows]

@@ -11,7 +11,7 @@ import numpy as np
 from polyopt.algebra.monomial import Letter
 from polyopt.conic.program import Complexes, Floats
 from polyopt.model.bounds import Box, infer_bounds, radius
-from polyopt.model.data import ProblemData, parameters_of
+from polyopt.model.data import ProblemData, require_values
 from polyopt.model.equalities import join_split_equalities, reduction_of
 from polyopt.model.frame import Frame, frame_around, frame_from_bounds
 from polyopt.model.symmetry import Symmetry, symmetry_of
@@ -27,9 +27,7 @@ class WorkingProblem:
 
     @classmethod
     def of(cls, source: ProblemData, frame: Frame, *, tidy: bool = False) -> WorkingProblem:
-        if parameters := parameters_of(source):
-            names = ", ".join(sorted(symbol.name for symbol in parameters))
-            raise ValueError(f"the parameters {names} have no value yet: use problem.subs()")
+        require_values(source)
         data = frame.apply(source)
         return cls(source, frame, join_split_equalities(data) if tidy else data)
 

@@ -36,7 +36,8 @@ def bounds(
     pairs = sorted((pair for each in listed for pair in _by_order(each)), key=lambda pair: pair[0])
     orders, values = np.array(pairs, float).reshape(-1, 2).T
     ax = style.axes(ax)
-    colour = _series(ax, orders, values, label or "bound", "no relaxation was solved")
+    name = label or ("bound" if np.isfinite(values).any() else None)
+    colour = _series(ax, orders, values, name, "no relaxation was solved")
     for infinity, name in ((-math.inf, "\N{MINUS SIGN}\N{INFINITY}"), (math.inf, "+\N{INFINITY}")):
         _on_edge(ax, orders[values == infinity], infinity > 0, name, colour)
     if found := [(each.value, each.bound) for each in listed if each.value is not None]:

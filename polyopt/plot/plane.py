@@ -16,7 +16,7 @@ from polyopt.algebra.constraint import Constraint, Equality, MatrixInequality, M
 from polyopt.algebra.monomial import Letter
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.conic.program import Complexes, Floats
-from polyopt.model.data import ProblemData, parameters_of
+from polyopt.model.data import ProblemData, require_values
 
 NODES, _SEEDS = 400, 33  # along each side of a window: to draw, and to search
 _STEPS = 60
@@ -76,13 +76,11 @@ class Plane:
                 + ". Draw it before with_sphere adds a slack"
                 * slack
             )
-        if parameters := parameters_of(self.data):
-            names = ", ".join(sorted(symbol.name for symbol in parameters))
-            raise ValueError(f"the parameters {names} have no value yet: use problem.subs()")
+        require_values(self.data)
 
     @property
     def is_complex(self) -> bool:
-        return len(self.data.variables) == 1
+        return self.data.is_complex
 
     @cached_property
     def inequalities(self) -> list[Constraint]:

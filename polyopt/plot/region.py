@@ -55,7 +55,7 @@ def feasible_set(
     else:
         margin = _margin(plane, grid)
         drawn, outline = grid[margin > 0], _area(ax, margin, grid)
-    lone = _lone_points(ax, plane, view, drawn)
+    lone = _lone_points(ax, plane, view, drawn, optimizers)
     if len(drawn) and plane.equations:
         ax.plot([], [], color=style.BLUE, linewidth=2.2, label="feasible set")
     elif len(drawn):
@@ -67,6 +67,7 @@ def feasible_set(
         level_lines(ax, plane, view, result.value if result else None, optimizers, outline)
     if result and len(optimizers):
         name = problem.sense + "r" if result.status == "optimal" else "best point"
+        name = name if problem.objective.degree else "solution"
         ax.plot(
             optimizers.real,
             optimizers.imag,
@@ -152,7 +153,7 @@ def _curves(ax: Axes, plane: Plane, grid: Complexes) -> Complexes:
     return np.concatenate(drawn)
 
 
-def _lone_points(ax: Axes, plane: Plane, view: Window, drawn: Complexes) -> bool:
+def _lone_points(ax: Axes, plane: Plane, view: Window, drawn: Complexes, stars: Complexes) -> bool:
     """Mark the feasible points that a grid misses: those far from all that is `drawn`."""
     from scipy.spatial import KDTree
 
@@ -168,6 +169,7 @@ def _lone_points(ax: Axes, plane: Plane, view: Window, drawn: Complexes) -> bool
         shares = shares[abs(shares - shares[0]) > 1 / NODES]
     if distinct:
         places = view.at(np.array(distinct))
+        to_star = abs(np.array(distinct)[:, None] - view.shares(stars)).min(axis=1, initial=1)
         ax.plot(
             places.real,
             places.imag,
@@ -175,7 +177,7 @@ def _lone_points(ax: Axes, plane: Plane, view: Window, drawn: Complexes) -> bool
             color=style.BLUE,
             markersize=6 if len(places) <= 50 else 2,
             zorder=4,
-            label="feasible points",
+            label="feasible points" if (to_star > 0.01).any() else None,  # else all are hidden
             gid="points",
         )
     return bool(distinct)

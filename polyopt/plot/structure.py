@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from polyopt.algebra.printing import counted
 from polyopt.plot import style
 from polyopt.relaxation.layout import Block, Layout
 from polyopt.relaxed import Relaxation
@@ -53,7 +54,7 @@ def _kind(block: Block) -> str:
 
 
 def _label(kind: str, count: int) -> str:
-    return f"{count:,} {kind} block{'s' * (count != 1)}"
+    return counted(count, f"{kind} block")
 
 
 def _diagonal(ax: Axes, sizes: dict[str, list[int]]) -> None:
@@ -98,11 +99,8 @@ def cliques(relaxation: Relaxation | Result, *, ax: Axes | None = None) -> Axes:
     A result stands for its last relaxation. Above 24 variables they lose their names, and stand
     in the order in which the cliques first hold them.
     """
-    own = (
-        relaxation.cliques
-        if isinstance(relaxation, Relaxation)
-        else _solved(relaxation).plan.cliques
-    )
+    plan = relaxation._plan if isinstance(relaxation, Relaxation) else _solved(relaxation).plan
+    own = plan.cliques
     variables = list(dict.fromkeys(x for clique in own for x in clique.variables))
     named = len(variables) <= _MOST_NAMES
     column = {x: k for k, x in enumerate(sorted(variables) if named else variables)}

@@ -17,7 +17,7 @@ def check_options(data: ProblemData, options: Options) -> None:
         raise ValueError(f'enclose is "ball" or "sphere", not {options.enclose!r}')
     if options.enclose:
         radii = WorkingProblem.of(data, Frame()).radii
-        if loose := [x for x in data.variables if x.is_lifted and radii[x] == math.inf]:
+        if loose := [x for x in data.lifted if radii[x] == math.inf]:
             raise ValueError(
                 f"a {options.enclose} needs bounded variables, and no bound on {loose[0]} was found"
             )
@@ -35,5 +35,5 @@ def check_options(data: ProblemData, options: Options) -> None:
         raise ValueError(f"term_sparsity is a number of steps, not {options.term_sparsity!r}")
     if options.real_moments and not has_real_coefficients(WorkingProblem.of(data, Frame()).data):
         raise ValueError("real_moments needs a problem whose coefficients are all real")
-    if options.newton and (data.constraints or not all(x.is_real for x in data.variables)):
+    if options.newton and (data.constraints or data.is_complex):
         raise ValueError("the Newton polytope prunes only real problems without constraints")

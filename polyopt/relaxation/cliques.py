@@ -40,6 +40,10 @@ class Plan:
     cliques: tuple[Clique, ...]
     placements: tuple[Placement, ...]
 
+    @property
+    def order(self) -> int:
+        return max((clique.order for clique in self.cliques), default=1)
+
 
 class CliqueIndex:
     """Finds the cliques that hold given variables, smallest first."""

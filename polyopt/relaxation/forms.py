@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from polyopt.algebra.constraint import Constraint, Matrix, MatrixInequality, ModulusBound
+from polyopt.algebra.constraint import Constraint, Matrix, ModulusBound
 from polyopt.algebra.monomial import half_degree
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.model.data import ProblemData
@@ -34,15 +34,13 @@ def least_order(data: ProblemData, conjugates: bool = False) -> int:
 
 def forms_of(constraint: Constraint, order: int, conjugates: bool, lift: bool) -> list[Form]:
     own = order_of(constraint.parts, conjugates)
-    if isinstance(constraint, MatrixInequality):
-        return [Form(constraint.matrix, own)]
     if not isinstance(constraint, ModulusBound):
-        return [Form((constraint.parts,), own)]
+        return [Form(constraint.weight(), own)]
     # |p| <= c is a 2x2 matrix of p's degree, and also c^2 - |p|^2 >= 0 once the order allows.
     squared_order = max(part.degree for part in constraint.parts)
     if squared_order > order or not (lift or all(x.is_lifted for x in constraint.letters)):
         return [Form(constraint.matrix, own)]
-    squared = Form(((constraint.squared,),), squared_order, squared=True)
+    squared = Form(constraint.weight(squared=True), squared_order, squared=True)
     implies_matrix = squared_order == own and not constraint.limit.degree
     if implies_matrix and constraint.limit.terms.get((), 0).real >= 0:
         return [squared]

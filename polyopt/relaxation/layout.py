@@ -61,4 +61,4 @@ class Layout:
 
     @property
     def order(self) -> int:
-        return max((clique.order for clique in self.plan.cliques), default=self.options.order)
+        return self.plan.order

@@ -15,9 +15,6 @@ class Clique:
     variables: tuple[Letter, ...]
     order: int
 
-    def __repr__(self) -> str:
-        return f"{{{', '.join(x.name for x in self.variables)}}} of order {self.order}"
-
 
 @dataclass(frozen=True)
 class Options:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
-from polyopt.algebra.constraint import ByConstraint, Constraint
+from polyopt.algebra.constraint import Constraint
 from polyopt.display.answers import show_result
 from polyopt.display.notation import LATEX, TEXT, displayed
 from polyopt.solution.certificate import Certificate
@@ -30,11 +29,34 @@ class Status(StrEnum):
     """None of these; the message says what to try."""
 
 
+class Stop(StrEnum):
+    """Why a solve ended."""
+
+    FINISHED = "finished"
+    """It reached a verdict, or did the one thing that it was asked to."""
+    INTERRUPTED = "interrupted"
+    """Ctrl-C. Nothing is raised, so a loop of solves should look for this."""
+    TIME_LIMIT = "time_limit"
+    """The time ran out, or the next relaxation would not have fitted in it."""
+    TOO_LARGE = "too_large"
+    """The next relaxation would not have fitted in memory, or in any sensible time."""
+    MAX_ORDER = "max_order"
+    """No order may rise further."""
+    MISMATCH = "mismatch"
+    """The mismatches came within their tolerances."""
+    NO_PROGRESS = "no_progress"
+    """Several slow rounds in a row did not help."""
+
+
 @dataclass(frozen=True)
 class Seconds:
     build: float = 0.0
     solve: float = 0.0
     polish: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.build + self.solve + self.polish
 
 
 @dataclass(frozen=True)
@@ -68,8 +90,7 @@ class Round:
         if self.raised:
             names = ", ".join(map(str, self.raised[:6]))
             parts.append(f"raised {names}" + " and more" * (len(self.raised) > 6))
-        seconds = self.seconds.build + self.seconds.solve + self.seconds.polish
-        return f"{', '.join(parts)} ({self.status}, {seconds:.2f} s)"
+        return f"{', '.join(parts)} ({self.status}, {self.seconds.total:.2f} s)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,8 +117,9 @@ class Result:
         The local solver's Lagrange multipliers at ``points[0]``, by scalar constraint.
     relaxation
         The last relaxation solved.
-    interrupted
-        Ctrl-C ended the solve. A loop of solves should look at this, since nothing is raised.
+    stopped
+        Why the solve ended: "finished", "interrupted", "time_limit", "too_large", "max_order",
+        "mismatch" or "no_progress". Ctrl-C raises nothing, so a loop of solves should look at this.
     """
 
     status: Status
@@ -115,21 +137,10 @@ class Result:
     multipliers: Mapping[Constraint, complex]
     certificate: Certificate | None
     relaxation: SolvedRelaxation | None
-    interrupted: bool = False
+    stopped: Stop
 
     def __repr__(self) -> str:
         return show_result(self, TEXT)
 
     def _repr_latex_(self) -> str:
         return displayed(show_result(self, LATEX))
-
-
-def keyed_by(result: Result, find: Callable[[Any], Constraint]) -> Result:
-    """Let a result know the constraints by the objects that the user wrote, as `find` does."""
-    certificate, relaxation = result.certificate, result.relaxation
-    return replace(
-        result,
-        multipliers=ByConstraint(result.multipliers, find),
-        certificate=certificate and replace(certificate, _current=find),
-        relaxation=relaxation and replace(relaxation, _current=find),
-    )

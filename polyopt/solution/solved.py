@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.coefficient import is_sympy
-from polyopt.algebra.constraint import Constraint, Matrix
+from polyopt.algebra.constraint import Constraint
 from polyopt.algebra.from_sympy import SympyReader
-from polyopt.algebra.monomial import Letter
 from polyopt.algebra.polynomial import (
     Polynomial,
     as_polynomial,
@@ -25,11 +24,16 @@ from polyopt.conic.program import ConicStatus, Floats
 from polyopt.display.answers import show_solved
 from polyopt.display.matrices import solved_matrix
 from polyopt.display.notation import LATEX, TEXT, displayed
-from polyopt.model.equalities import Reduction
-from polyopt.relaxation.bases import full_basis, letters_for
-from polyopt.relaxation.layout import UNIT, Block
-from polyopt.relaxation.options import Clique
+from polyopt.model.positions import Positions
+from polyopt.relaxation.layout import Block
 from polyopt.relaxation.symbolic import block_entry
+from polyopt.relaxation.views import (
+    CliqueView,
+    clique_views,
+    moment_block,
+    placement_of,
+    whole_block,
+)
 from polyopt.solution.outcome import Outcome
 from polyopt.solution.point import Point
 
@@ -68,7 +72,7 @@ class SolvedRelaxation:
     """
 
     _outcome: Outcome
-    _current: Callable[[Any], Constraint] | None = None
+    _positions: Positions
 
     @property
     def status(self) -> ConicStatus:
@@ -93,45 +97,37 @@ class SolvedRelaxation:
         return self._outcome.working.source.sign * infinite.get(self.status, value)
 
     @property
-    def cliques(self) -> tuple[Clique, ...]:
-        return self._outcome.layout.plan.cliques
+    def cliques(self) -> tuple[CliqueView, ...]:
+        return clique_views(self._outcome.layout.plan)
 
     @cached_property
     def moments(self) -> Moments:
         return Moments(self._outcome)
 
     def moment_matrix(
-        self, order: int | None = None, clique: int = 0, *, labelled: bool = False
+        self, order: int | None = None, *, clique: int = 0, labelled: bool = False
     ) -> Any:
         """The values of a clique's moment matrix in NumPy: entry (a, b) is L(conj(z)^a z^b).
 
-        With `labelled`, a view of it that is bordered by its monomials.
+        With an `order`, its corner of that order. With `labelled`, a view of it that is bordered
+        by its monomials.
         """
-        chosen = self.cliques[clique]
-        degree = chosen.order if order is None else order
-        return self._matrix(UNIT, chosen.variables, degree, labelled)
+        layout = self._outcome.layout
+        return self._matrix(moment_block(layout.plan, layout.options, order, clique), labelled)
 
     def localizing_matrix(self, constraint: Constraint | int, *, labelled: bool = False) -> Any:
         """The values of a constraint's localizing matrix, which is PSD, or zero for an equality.
 
         With `labelled`, a view of it that is bordered by its monomials.
         """
-        constraints = self._outcome.working.source.constraints
-        own: Any = self._current(constraint) if self._current else constraint
-        position = next((k for k, each in enumerate(constraints) if each is own), None)
-        for placement in self._outcome.layout.plan.placements:
-            if placement.constraint == position:
-                # The placement's own form is in the solver's units, not the user's.
-                weight = own.matrix if len(placement.form.matrix) > 1 else (own.parts,)
-                weight = ((own.squared,),) if placement.form.squared else weight
-                return self._matrix(weight, placement.variables, placement.degree, labelled)
-        raise ValueError(f"the constraint {constraint} is not used in this relaxation")
+        position, layout = self._positions.of(constraint), self._outcome.layout
+        place = placement_of(layout.plan, position)
+        # The placement's own form is in the solver's units, not the user's.
+        weight = self._positions.constraints[position].weight(place.form.squared)
+        block = whole_block(weight, place.variables, place.degree, layout.options)
+        return self._matrix(block, labelled)
 
-    def _matrix(
-        self, weight: Matrix, variables: tuple[Letter, ...], degree: int, labelled: bool
-    ) -> Any:
-        letters = letters_for(variables, self._outcome.layout.options.conjugates)
-        block = Block(weight, full_basis(letters, degree, Reduction()))
+    def _matrix(self, block: Block, labelled: bool) -> Any:
         rows = range(block.size)
         values = np.array([[self.moments[block_entry(block, i, j)] for j in rows] for i in rows])
         if not labelled:

@@ -132,6 +132,7 @@ def test_with_nothing_to_raise_the_gap_stays(groups, strategy):
     assert (result.status, len(result.history)) == ("feasible", 1)
     assert result.bound < best - 0.1
     assert "no group" in result.message
+    assert result.stopped == "max_order"
 
 
 def test_max_order_is_kept_to():
@@ -139,6 +140,7 @@ def test_max_order_is_kept_to():
     result = problem.solve_adaptive(groups, max_order=1)
     assert (result.status, len(result.history)) == ("feasible", 1)
     assert "highest allowed, 1" in result.message
+    assert result.stopped == "max_order"
 
 
 def test_a_loose_mismatch_stops_early_and_proves_nothing():
@@ -146,6 +148,7 @@ def test_a_loose_mismatch_stops_early_and_proves_nothing():
     result = problem.solve_adaptive(groups, mismatch=100, objective_mismatch=100)
     assert (result.status, len(result.history)) == ("feasible", 1)
     assert "mismatches are within" in result.message
+    assert result.stopped == "mismatch"
 
 
 def test_an_optimal_value_of_zero_can_be_matched():
@@ -160,6 +163,7 @@ def test_no_time_gives_no_claim():
     assert result.status in ("unknown", "bound_only")
     assert result.bound <= best
     assert "time limit" in result.message
+    assert result.stopped == "time_limit"
 
 
 def test_ctrl_c_while_a_point_is_checked_keeps_the_round():
@@ -170,7 +174,7 @@ def test_ctrl_c_while_a_point_is_checked_keeps_the_round():
     result = problem.solve_adaptive(groups, accept=interrupt)
     assert (result.status, len(result.history)) == ("bound_only", 1)
     assert result.bound == result.history[0].bound < best
-    assert "interrupted" in result.message
+    assert result.stopped == "interrupted"
 
 
 def test_ctrl_c_in_a_later_solve_keeps_the_earlier_bound(caplog, monkeypatch):
@@ -188,7 +192,7 @@ def test_ctrl_c_in_a_later_solve_keeps_the_earlier_bound(caplog, monkeypatch):
     result = problem.solve_adaptive(groups, solver="native")
     assert [each.status for each in result.history] == ["solved", "stalled"]
     assert (result.status, result.bound) == ("feasible", result.history[0].bound)
-    assert "interrupted" in result.message
+    assert result.stopped == "interrupted"
 
 
 @pytest.mark.parametrize(

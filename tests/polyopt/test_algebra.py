@@ -98,7 +98,7 @@ def test_any_kind_of_number_works_on_either_side(two):
     assert (two * x).equals(x + x)
     assert (x * two / two).equals(x)
     assert (two - x).equals(-(x - two))
-    assert repr(two <= x) == "x - 2 >= 0"
+    assert repr(two <= x) == "x >= 2"
     assert repr(two * abs(z) <= two) == "abs(2*z) <= 2"
 
 
@@ -124,9 +124,9 @@ def test_modulus():
     assert (abs(z) * abs(z) + 1).equals(z * z.conj() + 1)
     assert repr(abs(z) * abs(w) / 2 <= x) == "abs(1/2*z*w) <= x"
     assert repr(x >= abs(abs(z))) == "abs(z) <= x"
-    assert repr(abs(z) >= 2) == "z*conj(z) - 4 >= 0"
-    assert repr(abs(z) == 2) == "z*conj(z) - 4 == 0"
-    assert repr(abs(z) <= abs(w)) == "-z*conj(z) + w*conj(w) >= 0"
+    assert repr(abs(z) >= 2) == "z*conj(z) >= 4"
+    assert repr(abs(z) == 2) == "z*conj(z) == 4"
+    assert repr(abs(z) <= abs(w)) == "z*conj(z) <= w*conj(w)"
 
 
 @pytest.mark.parametrize(
@@ -185,8 +185,10 @@ def test_a_matrix_that_is_hermitian_up_to_rounding_is_accepted():
         (x / 2 - 0.25 * y, "1/2*x - 0.25*y", r"\frac{1}{2} x - 0.25 y"),
         ((1 - 2j) * z.conj() ** 2, "(1 - 2j)*conj(z)**2", r"\left(1 - 2 i\right) \bar{z}^{2}"),
         (po.complex_variables("alpha", 2)[1].conj(), "conj(alpha1)", r"\bar{\alpha}_{1}"),
-        (x <= 1, "-x + 1 >= 0", r"-x + 1 \geq 0"),
-        (z == 1, "z - 1 == 0", "z - 1 = 0"),
+        (x <= 1, "x <= 1", r"x \leq 1"),
+        (1 - x >= 0, "-x + 1 >= 0", r"-x + 1 \geq 0"),
+        (x**2 + 1 >= 3 * x, "x**2 + 1 >= 3*x", r"x^{2} + 1 \geq 3 x"),
+        (z == 1, "z == 1", "z = 1"),
         (abs(z) <= 2, "abs(z) <= 2", r"\left|z\right| \leq 2"),
         (
             po.psd([[x, 1], [1, y]]),

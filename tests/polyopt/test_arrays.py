@@ -72,8 +72,8 @@ def test_an_ambiguous_star_is_refused():
 
 def test_comparisons_give_one_constraint_an_entry():
     u = po.real_variables("u", 2)
-    assert repr(np.array([1, 2]) >= u) == "[-u0 + 1 >= 0, -u1 + 2 >= 0]"
-    assert repr(np.eye(2) @ u == 1) == "[u0 - 1 == 0, u1 - 1 == 0]"
+    assert repr(np.array([1, 2]) >= u) == "[u0 <= 1, u1 <= 2]"
+    assert repr(np.eye(2) @ u == 1) == "[u0 == 1, u1 == 1]"
     assert repr(abs(z[:2]) <= u) == "[abs(z0) <= u0, abs(z1) <= u1]"
     assert repr(abs(z[0]) <= u) == "[abs(z0) <= u0, abs(z0) <= u1]"
     assert len(X >= 0) == 9

@@ -69,7 +69,7 @@ def test_terms_are_found_by_constraint_position_or_sympy_relation():
     assert (term.weight, float(term.multiplier)) == (4 - a**2, approx(0.25, abs=1e-4))
     assert str(certificate.identity(digits=3)) == "Eq(a + 2, 0.25*(4 - a**2) + (0.5*a + 1)**2)"
     assert repr(certificate).startswith("<certificate of order 1: objective >= -2")
-    with pytest.raises(ValueError, match="not one of the problem's constraints"):
+    with pytest.raises(ValueError, match="not one of this problem's constraints"):
         certificate.terms(a >= 9)
 
 

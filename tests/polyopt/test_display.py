@@ -51,7 +51,7 @@ def test_everything_is_typeset():
 
 
 def test_a_small_problem_and_its_relaxation_are_written_out():
-    for part in (r"\text{minimize} & x y", r"x, y \in \mathbb{R}", r"-x^{2} - y^{2} + 2 \geq 0"):
+    for part in (r"\text{minimize} & x y", r"x, y \in \mathbb{R}", r"x^{2} + y^{2} \leq 2"):
         assert part in typeset(PROBLEM)
     for part in ("& y_{11}", r"-y_{20} - y_{02} + 2 \geq 0", "1 & y_{10} & y_{01}"):
         assert part in typeset(PROBLEM.relax(1))

@@ -196,6 +196,7 @@ def test_a_climb_that_cannot_start_says_why():
     result = least(math.prod(u[:12]) + u.sum() ** 2, u @ u <= 1).solve()
     assert result.bound == -math.inf
     assert "too large" in result.message
+    assert result.stopped == "too_large"
 
 
 @each(

@@ -100,7 +100,7 @@ def test_the_real_form_has_the_same_optimum_in_the_same_variables(name):
 
 def test_the_real_form_splits_complex_equalities():
     real = po.Problem(subject_to=[z**2 == 2j]).to_real()
-    assert repr(real.constraints) == "(z_re**2 - z_im**2 == 0, 2*z_re*z_im - 2 == 0)"
+    assert repr(real.constraints) == "(z_re**2 - z_im**2 == 0, 2*z_re*z_im == 2)"
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from polyopt.algebra.coefficient import is_sympy
-from polyopt.algebra.constraint import ByConstraint, Constraint
-from polyopt.algebra.from_sympy import SympyReader
+from polyopt.algebra.constraint import Constraint
 from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.monomial import ONE
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient
@@ -23,6 +20,7 @@ from polyopt.display.notation import LATEX, TEXT, Notation, displayed
 from polyopt.exact import document
 from polyopt.exact.limits import CertificateError
 from polyopt.files import write_lines
+from polyopt.model.positions import ByConstraint, Positions
 from polyopt.relaxation.assemble import monomial_limits
 from polyopt.solution.certificate.identity import Identity
 from polyopt.solution.certificate.kkt import multipliers_at
@@ -64,8 +62,8 @@ class Certificate:
     """
 
     _outcome: Outcome
+    _positions: Positions
     _notes: Mapping[str, str] = field(default_factory=dict)
-    _current: Callable[[Any], Constraint] | None = None
 
     @property
     def bound(self) -> float:
@@ -104,28 +102,8 @@ class Certificate:
         terms = self._readable[0]
         if constraint is None:
             return tuple(terms)
-        wanted = self._find(constraint)
+        wanted = self._positions.constraints[self._positions.of(constraint)]
         return tuple(term for term in terms if any(c is wanted for c in term.constraints))
-
-    def _find(self, constraint: Any) -> Constraint:
-        source = self._outcome.working.source
-        if isinstance(constraint, int):
-            return source.constraints[constraint]
-        if self._current:
-            with suppress(ValueError):  # an equal constraint will do too
-                return self._current(constraint)
-        if is_sympy(constraint):
-            constraint = SympyReader(source.variables).constraint(constraint)
-        candidates = [c for c in source.constraints if c is constraint] or [
-            c
-            for c in source.constraints
-            if type(c) is type(constraint)
-            and len(c.parts) == len(constraint.parts)
-            and all(map(Polynomial.equals, c.parts, constraint.parts))
-        ]
-        if not candidates:
-            raise ValueError(f"{constraint} is not one of the problem's constraints")
-        return candidates[0]
 
     @property
     def residual(self) -> Any:
@@ -159,7 +137,7 @@ class Certificate:
         constant = Polynomial({ONE: left.terms.get(ONE, 0)})
         return left - constant + rounded(constant, digits, least), least
 
-    def multipliers(self, point: Mapping[Any, Any]) -> dict[Constraint, Any]:
+    def multipliers(self, point: Mapping[Any, Any]) -> Mapping[Constraint, Any]:
         """Each constraint's multiplier at a point: KKT multipliers, if the point meets the bound.
 
         That of ``abs(p) <= c`` multiplies c - |p|. That of a `psd` matrix G is a matrix S, for
@@ -171,9 +149,7 @@ class Certificate:
         variables = working.source.variables
         values = np.array([Polynomial({(x,): 1})(_covering(point, x.name)) for x in variables])
         framed = dict(zip(variables, working.from_user(values).tolist(), strict=True))
-        found = multipliers_at(self._identity, framed)
-        by_constraint = dict(zip(working.source.constraints, found, strict=True))
-        return ByConstraint(by_constraint, self._current) if self._current else by_constraint
+        return ByConstraint(self._positions, multipliers_at(self._identity, framed))
 
     def verify(self) -> bool:
         """Expand the identity again, and check that its residual cannot undo the bound.

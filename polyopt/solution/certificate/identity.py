@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polyopt.algebra.constraint import Equality, Matrix, MatrixInequality, ModulusBound
+from polyopt.algebra.constraint import Equality, Matrix, ModulusBound
 from polyopt.algebra.monomial import ONE, Monomial, conjugate, multiply
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient, total
 from polyopt.conic.program import Array
@@ -93,12 +93,7 @@ class Identity:
         if isinstance(factor, Ball):
             norm = squared_norm(self.framed.variables[k] for k in factor.variables)
             return ((float(factor.squared_radius) - norm,),)
-        constraint = self.framed.constraints[factor.constraint]
-        if isinstance(constraint, ModulusBound):
-            return ((constraint.squared,),) if isinstance(factor, Minor) else constraint.matrix
-        if isinstance(constraint, MatrixInequality):
-            return constraint.matrix
-        return (constraint.parts,)
+        return self.framed.constraints[factor.constraint].weight(isinstance(factor, Minor))
 
     def _grams(self) -> Iterator[Gram]:
         program, layout = self.outcome.assembly.program, self.outcome.layout

@@ -35,9 +35,7 @@ def prove(identity: Identity, notes: Mapping[str, str]) -> Proof:
     if not identity.outcome.safe:
         named = f", and no bound on {loose[0]} was found" if loose else ""
         require(False, f"an exact certificate needs bounded variables{named}: {_ADVICE}")
-    sense = "minimize" if source.sign > 0 else "maximize"
-    objective = source.objective if source.sign > 0 else -source.objective
-    statement = translator.statement(sense, objective, source.constraints)
+    statement = translator.statement(source.sense, source.stated_objective, source.constraints)
     frame = translator.frame(working.frame)
     checker = Checker(statement, frame)
     steps = bound_variables(checker)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from polyopt.algebra.constraint import Constraint, Matrix, MatrixInequality, ModulusBound
+from polyopt.algebra.constraint import Constraint, Matrix
 from polyopt.algebra.polynomial import Polynomial, is_real_valued, largest_coefficient, total
+from polyopt.algebra.printing import counted
 from polyopt.display.identities import DIGITS, Summand, summand_lines
 from polyopt.display.notation import LATEX, displayed
 from polyopt.exact.proof import Ball, Factor, Minor
@@ -109,7 +110,7 @@ class Term:
     def __repr__(self) -> str:
         if self._tau is not None:
             return f"<a multiple of {self.constraints[0]}>"
-        count = f"{len(self._vectors)} square{'s' * (len(self._vectors) > 1)}"
+        count = counted(len(self._vectors), "square")
         factors = [*map(str, self.constraints), *["a ball"] * self._balls]
         return f"<{' times '.join([count, *factors])}>"
 
@@ -162,11 +163,7 @@ def terms_of(
     def in_users_variables(factor: Factor) -> Matrix:
         if isinstance(factor, Ball):
             return ((frame.undo(identity.matrix((factor,))[0][0]),),)
-        constraint = source.constraints[factor.constraint]
-        if isinstance(constraint, ModulusBound) and isinstance(factor, Minor):
-            return ((constraint.squared,),)
-        is_matrix = isinstance(constraint, ModulusBound | MatrixInequality)
-        return constraint.matrix if is_matrix else (constraint.parts,)  # type: ignore[attr-defined]
+        return source.constraints[factor.constraint].weight(isinstance(factor, Minor))
 
     vectors = defaultdict(list)
     for gram in grams:

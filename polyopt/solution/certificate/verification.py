@@ -6,12 +6,15 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.polynomial import letter_of
+from polyopt.algebra.printing import counted
+from polyopt.display.notation import LATEX, displayed
 from polyopt.exact import document
 from polyopt.exact.checker import check
 from polyopt.exact.limits import MAX_BYTES, require
@@ -65,18 +68,22 @@ class Verified:
             same = alike and all(map(ExactPolynomial.equals, a.parts, b.parts))
             require(same, f"{about}: its constraint {position} differs")
 
-    def __repr__(self) -> str:
+    def _claim(self) -> str:
         claim = "no point is feasible"
         if isinstance(self.bound, Fraction):
-            from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-
             is_lower = self._statement.sense == "minimize"
             context = Context(12, ROUND_FLOOR if is_lower else ROUND_CEILING)
             number = context.divide(self.bound.numerator, self.bound.denominator)
             claim = f"the objective is at {'least' if is_lower else 'most'} {number:g}"
-        if count := len(self.assumes):
-            claim += f", given {count} constraint{'s' * (count > 1)} marked redundant"
-        return f"<proved: {claim}>"
+        if self.assumes:
+            claim += f", given {counted(len(self.assumes), 'constraint')} marked redundant"
+        return claim
+
+    def __repr__(self) -> str:
+        return f"<proved: {self._claim()}>"
+
+    def _repr_latex_(self) -> str:
+        return displayed(LATEX.table(f"Proved in exact arithmetic: {self._claim()}", []))
 
 
 def verify(path: str | os.PathLike[str], problem: Problem | None = None) -> Verified:
