@@ -8,8 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 import polyopt as po
-from opf.thesis.figures import Cause, Figure, Job, Table, Values
-from opf.thesis.small import solved
+from opf.thesis.figures import Cause, Figure, Job, Table, Values, solved
 
 # The moment matrix of order 3 that is printed for the ellipse.
 _PRINTED_MOMENTS = [
@@ -96,6 +95,7 @@ TABLES = [
             Figure("sum-of-squares side", "unbounded", _GAP, "dual"),
             Figure("gap with a ball", "0.000", _GAP, "gap with a ball"),
         ],
+        {"the ball on an unbounded set": "It prints no figure. Lesson 2 of the course solves it."},
     ),
     Table(
         "disc",
@@ -108,7 +108,7 @@ TABLES = [
         ],
         {
             "the coefficients of the printed multipliers": "The dual optimum is not unique, so "
-            "they are one solver's choice. Ours are in result.certificate."
+            "they are one solver's choice. Lesson 3 of the course shows ours."
         },
     ),
     Table(

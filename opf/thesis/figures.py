@@ -6,6 +6,9 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
+
+import polyopt as po
 
 # Text stands for what is no number: "unbounded", "none", a list of cliques.
 Value = float | str
@@ -21,17 +24,19 @@ class Job:
     """A computation that serves one or more figures.
 
     Its `name` is its key in a state file, so it must change when the computation does. `compute`
-    takes a time limit. `seconds` is a rough cost, by which jobs are put in order.
+    takes a time limit. `seconds` is a rough cost, by which jobs are put in order. It may need the
+    `cases` extra, or a case file that the user must supply.
     """
 
     name: str
     compute: Callable[[float], Values] = field(compare=False)
     seconds: float = 0.0
     needs_cases: bool = False
+    needs_file: str | None = None
 
     @property
     def is_quick(self) -> bool:
-        return self.seconds == 0 and not self.needs_cases
+        return self.seconds == 0 and not self.needs_cases and not self.needs_file
 
 
 @dataclass(frozen=True)
@@ -44,20 +49,34 @@ class Record:
     error: str | None = None
 
 
+class Verdict(StrEnum):
+    SAME = "same"
+    CLOSE = "close"
+    EXPLAINED = "explained"
+    NOT_COMPARABLE = "not comparable"
+    OPEN = "open"
+    UNEXPLAINED = "UNEXPLAINED"
+    FAILED = "FAILED"
+    OUT_OF_TIME = "out of time"
+    NOT_RUN = "not run"
+
+
 @dataclass(frozen=True)
 class Cause:
-    """A known reason for a difference, and the test that a difference must pass to be its doing.
+    """What can be said of a difference, with its `verdict`, if it passes every test that is given.
 
     Ours lies `between` two numbers; or it `equals` a word; or it is `within` a share of the printed
-    figure; or the job `instead`, which does what the thesis seems to have done, comes within that
-    share. A cause without a test marks figures that cannot be compared.
+    figure. With `instead`, that job is tested in the place of ours: it does what the thesis seems
+    to have done, and must give the printed figure. Our value named by `given` must be "yes".
     """
 
     text: str
+    verdict: Verdict = Verdict.EXPLAINED
     between: tuple[float, float] | None = None
     equals: str | None = None
     within: float | None = None
     instead: Job | None = None
+    given: str | None = None
 
 
 @dataclass(frozen=True)
@@ -105,16 +124,6 @@ class Table:
             yield from (cause.instead for cause in figure.causes if cause.instead)
 
 
-class Verdict(StrEnum):
-    SAME = "same"
-    EXPLAINED = "explained"
-    NOT_COMPARABLE = "not comparable"
-    UNEXPLAINED = "UNEXPLAINED"
-    FAILED = "FAILED"
-    OUT_OF_TIME = "out of time"
-    NOT_RUN = "not run"
-
-
 @dataclass(frozen=True)
 class Comparison:
     """`note` gives the cause or the error, and `instead` the value that confirms the cause."""
@@ -139,25 +148,36 @@ def compare(figure: Figure, records: Mapping[str, Record]) -> Comparison:
     if figure.agrees_with(ours):
         return Comparison(figure, Verdict.SAME, ours)
     for cause in figure.causes:
-        if cause.instead:
-            other = records.get(cause.instead.name)
-            value = (other.values or {}).get(figure.key) if other else None
-            if value is not None and figure.agrees_with(value, cause.within or 0.0):
-                return Comparison(figure, Verdict.EXPLAINED, ours, cause.text, value)
-        elif cause.between:
-            if not isinstance(ours, str) and cause.between[0] <= ours <= cause.between[1]:
-                return Comparison(figure, Verdict.EXPLAINED, ours, cause.text)
-        elif cause.equals:
-            if ours == cause.equals:
-                return Comparison(figure, Verdict.EXPLAINED, ours, cause.text)
-        elif cause.within is None:
-            return Comparison(figure, Verdict.NOT_COMPARABLE, ours, cause.text)
-        elif figure.agrees_with(ours, cause.within):
-            return Comparison(figure, Verdict.EXPLAINED, ours, cause.text)
+        source = records.get(cause.instead.name) if cause.instead else record
+        if source and source.values and _passes(cause, figure, source.values):
+            instead = source.values[figure.key] if cause.instead else None
+            return Comparison(figure, cause.verdict, ours, cause.text, instead)
     return Comparison(figure, Verdict.UNEXPLAINED, ours)
 
 
-def check_finished(message: str) -> None:
-    """A solve that meets its time limit returns its best so far, and only its message tells."""
-    if re.search(r"time limit|more time|time left", message):
+def _passes(cause: Cause, figure: Figure, values: Values) -> bool:
+    value = values.get(figure.key, "none")
+    tests = [cause.given is None or values.get(cause.given) == "yes"]
+    if cause.between:
+        tests.append(not isinstance(value, str) and cause.between[0] <= value <= cause.between[1])
+    if cause.equals:
+        tests.append(value == cause.equals)
+    if cause.instead or cause.within:
+        tests.append(figure.agrees_with(value, cause.within or 0.0))
+    return all(tests)
+
+
+def yes_or_no(condition: object) -> str:
+    return "yes" if condition else "no"
+
+
+def check_finished(stopped: str) -> None:
+    """A solve that meets its time limit returns its best so far, which is not its answer."""
+    if stopped == "time_limit":
         raise OutOfTimeError
+
+
+def solved(relaxation: po.Relaxation, limit: float, **options: Any) -> po.Result:
+    result = relaxation.solve(time_limit=limit, **options)
+    check_finished(result.stopped)
+    return result

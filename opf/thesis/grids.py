@@ -19,7 +19,7 @@ from opf.methods import solve
 from opf.model import Model
 from opf.network import Network, PolynomialCost
 from opf.result import OpfResult
-from opf.thesis.figures import Job, OutOfTimeError, Values, check_finished
+from opf.thesis.figures import Job, Values, check_finished, yes_or_no
 
 # MATPOWER negated the phase shifts of these in 2018, two years after the thesis.
 _NEGATED = {"PL-2383wp", "PL-2736sp", "PL-2737sop", "PL-2746wop", "PL-2746wp"}
@@ -27,9 +27,11 @@ _NEGATED = {"PL-2383wp", "PL-2736sp", "PL-2737sop", "PL-2746wop", "PL-2746wp"}
 
 @lru_cache(maxsize=1)
 def network(case: str) -> Network:
-    """A network by its name in the thesis."""
+    """A network by its name in the thesis, or from a file."""
     if case == "LMBD3":
         return load("lmbm3").with_branch(1, rate_mva=50)
+    if case.endswith(".m"):
+        return load(case)
     if case == "PEGASE-9241R":
         return network("PEGASE-9241").with_minimum_resistance(0.0)
     family, _, size = case.partition("-")
@@ -76,8 +78,11 @@ def sizes(case: str, threshold: float | None = None) -> Job:
     return _job(case, "sizes", threshold, compute, 0.01)
 
 
-def eigenvalues(case: str) -> Job:
-    """The least eigenvalues of the Hermitian forms of linear cost and of reactive losses."""
+def eigenvalues(case: str, *, real_part: bool = False) -> Job:
+    """The least eigenvalues of the Hermitian forms of linear cost and of reactive losses.
+
+    The imaginary part of the second comes from the phase shifters alone.
+    """
 
     def compute(_: float) -> Values:
         grid = Grid.of(network(case))
@@ -88,20 +93,23 @@ def eigenvalues(case: str) -> Job:
         priced = sparse.diags_array(price) @ grid.admittance
         cost = (priced + priced.conj().T) / 2
         reactive = ((grid.admittance.conj().T - grid.admittance) / 2j).tocsc()
-        start = np.ones(len(price))
+        reactive, start = reactive.real if real_part else reactive, np.ones(len(price))
         return {
             "cost": eigsh(cost, 1, which="SA", v0=start)[0][0],
             # Its least eigenvalues crowd around zero, where only shift-and-invert parts them.
             "reactive": eigsh(reactive, 1, sigma=-1, v0=start)[0][0],
         }
 
-    return _job(case, "eigenvalues", None, compute, 0.1)
+    return _job(case, "eigenvalues" + ", real part" * real_part, None, compute, 0.1)
+
+
+# Algorithm 2, as the thesis ran it.
+_RAISING: dict[str, Any] = {"buses_per_round": 2, "covering_cliques": True, "mismatch_mva": 1}
 
 
 def _solve(case: str, threshold: float | None, method: str, **options: Any) -> OpfResult:
     result = solve(network(case), method, merge_below=threshold, **options)
-    if result.status != "optimal":
-        check_finished(result.message)
+    check_finished(result.stopped)
     return result
 
 
@@ -110,7 +118,7 @@ def cone(case: str, kind: str, threshold: float) -> Job:
         merged = merge_buses(network(case), threshold).merged
         model = formulate(merged) if kind == "complex" else _with_real_reference(merged)
         result = solve(model, "socp", polish=False, time_limit=limit)
-        check_finished(result.message)
+        check_finished(result.stopped)
         return {"bound": result.bound}
 
     return _job(case, f"{kind} cone", threshold, compute, 3 if kind == "complex" else 12)
@@ -135,7 +143,7 @@ def shor(case: str, kind: str, merge_below: float | None = None) -> Job:
         options = {"hierarchy": kind, "polish": is_complex, "time_limit": limit}
         result = _solve(case, threshold, "shor", **options)
         exact = result.approximate is not None and result.approximate.mismatch_mva < 1
-        return {**_outcome(result), "exact": "yes" if exact else "no"}
+        return {**_outcome(result), "exact": yes_or_no(exact)}
 
     return _job(case, f"{kind} Shor", threshold, compute, 8 if is_complex else 22)
 
@@ -144,28 +152,43 @@ def hierarchy(case: str, kind: str) -> Job:
     threshold = stated_threshold(case)
 
     def compute(limit: float) -> Values:
-        options = {"objective": "loss", "hierarchy": kind, "gap": 1e-5, "time_limit": limit}
+        options = {"objective": "loss", "hierarchy": kind, "time_limit": limit, **_RAISING}
         result = _solve(case, threshold, "adaptive", **options)
-        closed = "yes" if result.status == "optimal" else "no"
+        closed = yes_or_no(result.status == "optimal")
         return {**_outcome(result), "closed": closed, "rounds": len(result.rounds)}
 
-    seconds = 20 if kind == "complex" else 100
-    return _job(case, f"{kind} hierarchy, loss", threshold, compute, seconds)
+    seconds = 40 if kind == "complex" else 200
+    return _job(case, f"{kind} Algorithm 2, loss", threshold, compute, seconds)
 
 
 def penalty(case: str, price: float) -> Job:
     def compute(limit: float) -> Values:
-        return _heuristic(case, 1e-3, "penalty", limit, penalty=price)
+        return _heuristic(case, 1e-3, "penalty", limit, penalty=price, **_RAISING)
 
-    return _job(case, f"penalty of {price:g}", 1e-3, compute, 25)
+    return _job(case, f"Algorithm 2, penalty of {price:g}", 1e-3, compute, 60)
 
 
-def laplacian(case: str, objective: str, threshold: float | None) -> Job:
+def from_file(case: str, price: float | None) -> Job:
+    """With a penalty at this `price`, or else by the default method."""
+
     def compute(limit: float) -> Values:
-        return _heuristic(case, threshold, "laplacian", limit, objective=objective)
+        if price is not None:
+            return _heuristic(case, None, "penalty", limit, penalty=price, **_RAISING)
+        return {
+            "closed": yes_or_no(_solve(case, None, "auto", time_limit=limit).status == "optimal")
+        }
+
+    return Job(f"{case}, penalty of {price or 0:g}", compute, 1, needs_file=case)
+
+
+def laplacian(case: str, objective: str, threshold: float | None, delta: float = 0.005) -> Job:
+    def compute(limit: float) -> Values:
+        values = _heuristic(case, threshold, "laplacian", limit, objective=objective, delta=delta)
+        inside = values.get("matched") == "yes" and float(values["gap"]) <= 100 * delta
+        return values | {"converged": yes_or_no(inside)}
 
     seconds = 20 if objective == "cost" else 60
-    return _job(case, f"Laplacian, {objective}", threshold, compute, seconds)
+    return _job(case, f"Laplacian, {objective}, delta {delta:g}", threshold, compute, seconds)
 
 
 def _heuristic(
@@ -173,9 +196,6 @@ def _heuristic(
 ) -> Values:
     result = _solve(case, threshold, method, polish=False, time_limit=limit, **options)
     reached = result.approximate
-    # These methods give each round nine tenths of the time left, and do not say why they stop.
-    if (reached is None or reached.mismatch_mva >= 1) and result.seconds.total > 0.8 * limit:
-        raise OutOfTimeError
     if reached is None:
         return {}
     changed = result.rounds[1:]  # The first is the Shor relaxation, which the thesis leaves out.
@@ -184,6 +204,8 @@ def _heuristic(
         **_outcome(result),
         "gap": 100 * (reached.value - result.bound) / result.bound,
         "rounds": len(changed),
+        "matched": yes_or_no(reached.mismatch_mva < 1),
+        "exact": yes_or_no(reached.mismatch_mva <= 1e-3),
         "largest mismatch": min(mismatches, default="none"),
     }
 

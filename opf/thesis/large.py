@@ -6,18 +6,17 @@ from collections.abc import Iterator
 
 from opf.thesis import grids
 from opf.thesis.causes import (
-    ABOVE_A_POINT,
     ACCURACY,
     OTHER_ROUNDS,
     OTHER_WEIGHTS,
+    PENALIZED_OPTIMUM,
     STOPPED_SHORT,
     STOPPING,
-    STOPS_ON_GAP,
     TRANSPOSED,
     UNDER_DELTA,
     UNDER_TOLERANCE,
 )
-from opf.thesis.figures import Cause, Figure, Table
+from opf.thesis.figures import Cause, Figure, Table, Verdict
 from opf.thesis.grids import stated_threshold
 
 # Tables 7.1 to 7.3: buses, edges, local optimum by cost and by loss; real and complex Shor;
@@ -167,11 +166,9 @@ def _shor() -> Iterator[Figure]:
     for case, _, _, optimum, _, real, complex_, _, _ in _rows(_CHAPTER_7):
         job, cost = grids.shor(case, "complex"), float(optimum.replace(",", ""))
         causes = [Cause(STOPPED_SHORT, between=(cost - 1, cost + 1)), ACCURACY]
-        real_causes = causes
-        if case == "PEGASE-9241R":
-            real_causes, causes = [*causes, ABOVE_A_POINT], [*causes, _coarser_shor(case)]
+        causes += [_coarser_shor(case)] if case == "PEGASE-9241R" else []
         exact = [Cause(STOPPED_SHORT, equals="yes")] if case == "PL-2746wp" else []
-        yield Figure(f"{case}, real", real, grids.shor(case, "real"), "bound", real_causes)
+        yield Figure(f"{case}, real", real, grids.shor(case, "real"), "bound", causes)
         yield Figure(f"{case}, complex", complex_, job, "bound", causes)
         yield Figure(f"{case}, exact", "yes" if case in _EXACT else "no", job, "exact", exact)
 
@@ -194,21 +191,40 @@ def _hierarchy(text: str, kind: str) -> Iterator[Figure]:
         yield Figure(f"{case}, bound, MW", optimum, job, "bound", [STOPPING])
         yield Figure(f"{case}, globally optimal", "yes", job, "closed")
         yield Figure(f"{case}, rounds", rounds, job, "rounds", [OTHER_ROUNDS])
-        causes = [UNDER_TOLERANCE, STOPS_ON_GAP]
-        yield Figure(f"{case}, mismatch, MVA", mismatch, job, "mismatch", causes)
+        yield Figure(f"{case}, mismatch, MVA", mismatch, job, "mismatch", [UNDER_TOLERANCE])
 
 
 def _penalty() -> Iterator[Figure]:
     for case, price, rounds, gap, mismatch in _rows(_PENALTY):
         job = grids.penalty(case, float(price))
-        near = Cause(
-            "Within 0.02 of a percentage point: the gap is the difference of two costs, each "
-            "good to 0.01%.",
-            between=(float(gap) - 0.02, float(gap) + 0.02),
+        near = _near(gap)
+        yield Figure(
+            f"{case} at {price} $/MVAr, gap, %", gap, job, "gap", [near, PENALIZED_OPTIMUM]
         )
-        yield Figure(f"{case} at {price} $/MVAr, gap, %", gap, job, "gap", [near])
         yield Figure(f"{case}, rounds", rounds, job, "rounds", [OTHER_ROUNDS])
         yield Figure(f"{case}, mismatch, MVA", mismatch, job, "mismatch", [UNDER_TOLERANCE])
+    unpenalized, penalized = (
+        grids.from_file("case39mod1.m", None),
+        grids.from_file("case39mod3.m", 0.1),
+    )
+    yield Figure("case39mod1 with no penalty, globally optimal", "yes", unpenalized, "closed")
+    yield Figure("case39mod3 at 0.10 $/MVAr, gap, %", "0.28", penalized, "gap", [_near("0.28")])
+
+
+def _near(gap: str) -> Cause:
+    return Cause(
+        "Within 0.02 of a percentage point: the gap is the difference of two costs, each good to "
+        "0.01%.",
+        Verdict.CLOSE,
+        between=(float(gap) - 0.02, float(gap) + 0.02),
+    )
+
+
+def _halved_delta() -> Iterator[Figure]:
+    """By Tables 7.1 and 7.2, these two have a point within 0.25% of the bound."""
+    for case in ("PL-3012wp", "PL-3120sp"):
+        job = grids.laplacian(case, "cost", 1e-3, delta=0.0025)
+        yield Figure(f"{case}, converges with delta at 0.25%", "yes", job, "converged")
 
 
 def _laplacian(text: str, objective: str, threshold: float | None) -> Iterator[Figure]:
@@ -223,14 +239,19 @@ def _laplacian(text: str, objective: str, threshold: float | None) -> Iterator[F
 
 def _hierarchy_method(kind: str) -> str:
     return (
-        f"The method adaptive in the {kind} hierarchy, by loss, with our default settings and a "
-        "gap of 1e-5. The thesis's settings (two buses a round, covering cliques, a stop at 1 MVA) "
-        f"are much slower, and were not run. {_SIGNS}"
+        f"Algorithm 2 in the {kind} hierarchy, by loss: two buses a round, in their covering "
+        "cliques, until no mismatch is above 1 MVA. Globally optimal means that the bound is then "
+        f"within 0.01% of a checked point. {_SIGNS}"
     )
 
 
 _LAPLACIAN = "The method laplacian with delta at 0.5%, in complex numbers and without polish."
 _EIGENVALUES = grids.eigenvalues("PL-2383wp")
+_WITHOUT_SHIFTS = Cause(
+    "The real part of the form gives the printed figure, and is in brackets. It lacks the terms "
+    "that the phase shifters add.",
+    instead=grids.eigenvalues("PL-2383wp", real_part=True),
+)
 
 TABLES = [
     Table("pegase", "Chapter 4: the PEGASE networks", "Counts in MATPOWER's files.", [*_pegase()]),
@@ -240,7 +261,7 @@ TABLES = [
         "The least eigenvalue of each quadratic form on PL-2383wp, before merging.",
         [
             Figure("cost", "-8.53e7", _EIGENVALUES, "cost"),
-            Figure("reactive losses", "-0.0175", _EIGENVALUES, "reactive"),
+            Figure("reactive losses", "-0.0175", _EIGENVALUES, "reactive", [_WITHOUT_SHIFTS]),
         ],
     ),
     Table(
@@ -252,13 +273,9 @@ TABLES = [
     Table(
         "penalty",
         "Table 5.2: a penalty on reactive power",
-        "The method penalty at the printed price, in complex numbers, with our default choice of "
-        "buses and without polish. The gap is from the Shor bound to the relaxation's own point.",
+        "The method penalty at the printed price, in complex numbers, raising two buses a round "
+        "and without polish. The gap is from the Shor bound to the relaxation's own point.",
         [*_penalty()],
-        {
-            "case39mod1 and case39mod3, in the text": "Their files carry no licence, so we do not "
-            "bundle them, and no data package has them."
-        },
     ),
     Table(
         "laplacian-small",
@@ -268,14 +285,15 @@ TABLES = [
         {
             "MLD3, the seven MH cases and the five KDS cases": "They are variants made for other "
             "papers, and we could not obtain their data as published.",
-            "WB39mod, in the text": "Its file carries no licence, and no data package has it.",
+            "WB39mod, in the text": "The thesis does not say which of four variants it is, and "
+            "gives only where a run that did not converge stood after 1,000 rounds.",
         },
     ),
     Table(
         "laplacian-cost",
         "Table 6.2: the Laplacian objective, by cost",
         f"{_LAPLACIAN} Lines under 0.001 pu are merged.",
-        [*_laplacian(_LAPLACIAN_COST, "cost", 1e-3)],
+        [*_laplacian(_LAPLACIAN_COST, "cost", 1e-3), *_halved_delta()],
     ),
     Table(
         "laplacian-loss",
@@ -295,7 +313,8 @@ TABLES = [
         "Lines under 0.001 pu are merged, or 0.003 pu on PEGASE-1354 and PEGASE-2869. An edge is "
         "a distinct ordered pair of from bus and to bus. The thesis's local optima are "
         "MATPOWER's; ours are Ipopt's, started from a relaxation. PEGASE-9241R has its negative "
-        f"resistances set to 0. {_SIGNS}",
+        "resistances set to 0. The printed rows of the 9,241 buses mix two thresholds: their "
+        f"edges fit 0.001 pu, and their buses 0.003 pu. {_SIGNS}",
         [*_networks()],
         _NO_GB,
     ),

@@ -12,6 +12,10 @@ from opf.thesis.figures import Comparison, Figure, Record, Table, Value, Verdict
 
 MARKER = "<!-- opf reproduce --markdown replaces everything below this line. -->"
 _HEADINGS = ("Figure", "Thesis", "Ours", "Difference", "Verdict")
+_NOT_COMPARED = (
+    "Left out are the thesis's times, which belong to its computer and solver, its plots, its "
+    "survey of data in Table 1.1, and its remarks in chapters 5 and 6 on MATPOWER's solutions."
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ def as_text(sections: Sequence[Section], width: int) -> str:
         lines += [wrapped(note, f"  {k}. ") for k, note in enumerate(section.notes, 1)]
         lines += [wrapped(f"Missing: {what}. {why}", "  ") for what, why in table.missing.items()]
         lines.append("")
-    return "\n".join([*lines, _total(sections)])
+    return "\n".join([*lines, wrapped(_NOT_COMPARED), _total(sections)])
 
 
 def as_markdown(sections: Sequence[Section], existing: str = "") -> str:
@@ -104,6 +108,7 @@ def as_markdown(sections: Sequence[Section], existing: str = "") -> str:
         "## Summary",
         "",
         _total(sections),
+        _NOT_COMPARED,
         "",
         "| Name | Table | Verdicts |",
         "|---|---|---|",

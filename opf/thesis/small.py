@@ -11,7 +11,17 @@ from opf.formulation import formulate
 from opf.loading import load
 from opf.methods import solve
 from opf.network import Network
-from opf.thesis.figures import Cause, Figure, Job, Table, Values, check_finished
+from opf.thesis.figures import (
+    Cause,
+    Figure,
+    Job,
+    Table,
+    Values,
+    Verdict,
+    check_finished,
+    solved,
+    yes_or_no,
+)
 
 # Tables 2.1 to 2.3: the limit that is varied, the order needed, the optimum, the rank relaxation.
 PRINTED = {
@@ -50,20 +60,21 @@ PRINTED = {
          61.81 none    none 1114.90""",
 }
 
-NEARLY_EXACT = (
-    "From 1.015 to 1.028 pu, order 2 is so ill-conditioned that solvers stall short of its value. "
-    "The thesis's stopped at 901.38 at 1.022 pu, and an independent implementation reached 905.73."
+_SECOND_ORDER_IS_EXACT = (
+    "Our order 2 is exact: its bound, corrected for the solver's error, meets a checked point. "
+    "That program is ill-conditioned from 1.015 to 1.028 pu, and the thesis's solver stopped "
+    "short of its value."
 )
-OTHER_CLIQUES = Cause(
-    "This bound depends on the cliques, which the thesis does not list; an independent "
-    "implementation got 2948 with its own. All lie above the first order's 2753.04 and short of "
-    "the optimum, which is the example's point.",
+_OTHER_CLIQUES = Cause(
+    "This bound depends on the cliques, which the thesis does not list. Both lie above the first "
+    "order's 2753.04 and short of the optimum, which is the example's point.",
+    Verdict.NOT_COMPARABLE,
     between=(2753.04, 3087),
 )
-ROUNDED_VOLTAGES = Cause(
-    "The optimum is 946.58. The printed figure is the cost at the voltages as rounded in print.",
-    between=(946.575, 946.585),
-)
+_VOLTAGES_OF_WB5 = {
+    "real": ["1.0467", "0.9550", "0.9485", "0.7791", "0.7362"],
+    "imaginary": ["0.0000", "-0.0578", "-0.0533", "0.6011", "0.7487"],
+}
 
 
 def varied(name: str, limit: float) -> Network:
@@ -75,12 +86,6 @@ def varied(name: str, limit: float) -> Network:
     return network.with_generator(1, qmin=limit)
 
 
-def solved(relaxation: po.Relaxation, limit: float, **options: Any) -> po.Result:
-    result = relaxation.solve(time_limit=limit, **options)
-    check_finished(result.message)
-    return result
-
-
 def _real_form(network: Network, *, fix_phase: bool = True) -> po.Problem:
     """Chapter 2's problem: real variables, the last bus's phase at zero, and a redundant ball."""
     phase_bus = network.buses[-1].id if fix_phase else None
@@ -90,14 +95,14 @@ def _real_form(network: Network, *, fix_phase: bool = True) -> po.Problem:
 
 def _real_order(problem: po.Problem, order: int, limit: float) -> po.Result:
     # The first order is never exact here, and polishing its many poor points is slow.
-    return solved(problem.relax(order), limit, solver="native", scale=False, polish=order > 1)
+    return solved(problem.relax(order), limit, polish=order > 1)
 
 
 def _row(name: str, limit: str) -> Job:
     def compute(seconds: float) -> Values:
         network = varied(name, float(limit))
         shor = solve(network, "shor", polish=False, time_limit=seconds)
-        check_finished(shor.message)
+        check_finished(shor.stopped)
         values: Values = {"rank": shor.bound, "order": "over 3"}
         problem, bounds = _real_form(network), {}
         # The thesis states LMBM3's quadratic costs as a quartic, which has no first order.
@@ -116,8 +121,7 @@ def _row(name: str, limit: str) -> Job:
 def _sweep(name: str, unit: str) -> Iterator[Figure]:
     for limit, order, optimum, rank in map(str.split, PRINTED[name].strip().splitlines()):
         job, label = _row(name, limit), f"{limit} {unit}"
-        stalls = name == "wb2" and 1.015 <= float(limit) <= 1.028
-        causes = [Cause(NEARLY_EXACT, between=(2, 3))] if stalls else []
+        causes = [Cause(_SECOND_ORDER_IS_EXACT, between=(2, 2))] if name == "wb2" else []
         yield Figure(f"{label}, order needed", order, job, "order", causes)
         yield Figure(f"{label}, optimum", optimum, job, "optimum")
         yield Figure(f"{label}, rank relaxation", rank, job, "rank")
@@ -126,7 +130,7 @@ def _sweep(name: str, unit: str) -> Iterator[Figure]:
 def _wb2_in_the_text(limit: float) -> Values:
     network = varied("wb2", 1.022)
     more = solve(network.with_bus(2, pd=network.buses[1].pd + 1), gap=1e-6, time_limit=limit)
-    check_finished(more.message)
+    check_finished(more.stopped)
     values: Values = {
         f"order {d}": _real_order(_real_form(network), d, limit).bound for d in (1, 2, 3)
     }
@@ -134,11 +138,34 @@ def _wb2_in_the_text(limit: float) -> Values:
     return values | {"free": free.bound, "more": more.bound}
 
 
+def _below_the_table(limit: float) -> Values:
+    result = solve(varied("lmbm3", 28.3), time_limit=limit)
+    check_finished(result.stopped)
+    return {"optimum": "none" if result.status == "infeasible" else str(result.status)}
+
+
+def _same_order(name: str, limit: float) -> Figure:
+    def least_exact_order(seconds: float, **options: Any) -> int | None:
+        problem = formulate(varied(name, limit)).problem
+        for order in (1, 2, 3):
+            relaxation = problem.relax(order, symmetry=True, eliminate=True, **options)
+            if solved(relaxation, seconds, gap=1e-5).status == "optimal":
+                return order
+        return None
+
+    def compute(seconds: float) -> Values:
+        real = least_exact_order(seconds, conjugates=True)
+        return {"same": yes_or_no(real and real == least_exact_order(seconds, enclose="sphere"))}
+
+    label = f"{name} at {limit:g}"
+    return Figure(label, "yes", Job(f"{label}, real against complex", compute), "same")
+
+
 def _plan(limit: float) -> Values:
     values: Values = {}
     for name, plan in (("cost", None), ("plan", [170, 150])):
         result = solve(varied("lmbm3", 50), "moment", hierarchy="real", plan=plan, time_limit=limit)
-        check_finished(result.message)
+        check_finished(result.stopped)
         if result.status == "optimal" and result.point:
             values |= {f"{name} {k + 1}": result.point.generation[k].real for k in (0, 1)}
     return values
@@ -158,17 +185,23 @@ def _five_buses(limit: float) -> Values:
     return values
 
 
+def _cost_at_printed_voltages(_: float) -> Values:
+    model, parts = formulate(load("wb5")), zip(*_VOLTAGES_OF_WB5.values(), strict=True)
+    phasors = [complex(float(real), float(imaginary)) for real, imaginary in parts]
+    return {"bound": model.objective(dict(zip(model.problem.variables, phasors, strict=True)))}
+
+
 def _five_bus_figures() -> Iterator[Figure]:
     job = Job("wb5 with buses 4 and 5 at order 2", _five_buses)
     yield Figure("clique of order 1", "v1 v2 v3", job, "order 1")
     yield Figure("clique of order 2", "v2 v3 v4 v5", job, "order 2")
-    yield Figure("bound, $/h", "946.8", job, "bound", [ROUNDED_VOLTAGES])
-    parts = {
-        "real": ["1.0467", "0.9550", "0.9485", "0.7791", "0.7362"],
-        "imaginary": ["0.0000", "-0.0578", "-0.0533", "0.6011", "0.7487"],
-    }
+    rounded = Cause(
+        "The printed figure is the cost at the voltages as rounded in print, which is in brackets.",
+        instead=Job("wb5 at the printed voltages", _cost_at_printed_voltages),
+    )
+    yield Figure("bound, $/h", "946.8", job, "bound", [rounded])
     for bus in range(1, 6):
-        for part, printed in parts.items():
+        for part, printed in _VOLTAGES_OF_WB5.items():
             yield Figure(f"v{bus}, {part} part", printed[bus - 1], job, f"{part} {bus}")
 
 
@@ -195,6 +228,8 @@ _METHOD = (
     "Costs in $/h. The order needed is the least at which the real hierarchy, with a ball and the "
     "last bus's phase fixed, comes within half a cent of a checked point."
 )
+_REACHES_THE_OPTIMUM = Cause(_SECOND_ORDER_IS_EXACT, between=(905.725, 905.735))
+_BELOW = Job("lmbm3 below its table", _below_the_table)
 _WB2, _PLAN = Job("wb2 in the text", _wb2_in_the_text), Job("lmbm3 with a plan", _plan)
 
 TABLES = [
@@ -205,7 +240,7 @@ TABLES = [
         "Bounds of the real hierarchy in $/h, stated as for Table 2.1.",
         [
             Figure("order 1", "861.51", _WB2, "order 1"),
-            Figure("order 2", "901.38", _WB2, "order 2", [Cause(NEARLY_EXACT, (901.38, 905.73))]),
+            Figure("order 2", "901.38", _WB2, "order 2", [_REACHES_THE_OPTIMUM]),
             Figure("order 3", "905.73", _WB2, "order 3"),
             Figure("order 1, phase not fixed", "888.08", _WB2, "free"),
             Figure("optimum with 1 MW more load", "890.19", _WB2, "more"),
@@ -214,8 +249,8 @@ TABLES = [
     Table(
         "lmbm3",
         "Table 2.2: LMBM3, by the rating of the line from bus 3 to bus 2",
-        _METHOD,
-        [*_sweep("lmbm3", "MVA")],
+        f"{_METHOD} The text finds no point under 28.35 MVA; ours is a proof that there is none.",
+        [*_sweep("lmbm3", "MVA"), Figure("28.30 MVA, optimum", "none", _BELOW, "optimum")],
     ),
     Table(
         "plan",
@@ -246,14 +281,26 @@ TABLES = [
             _nine_buses("dense, complex with a sphere", "3088", 3, enclose="sphere"),
             _nine_buses("sparse, real", "3088", 5, real=True, sparse=True),
             _nine_buses("sparse, complex with spheres", "3088", 0, sparse=True, enclose="sphere"),
-            _nine_buses("sparse, complex", "2939", 0, OTHER_CLIQUES, sparse=True),
+            _nine_buses("sparse, complex", "2939", 0, _OTHER_CLIQUES, sparse=True),
             _nine_buses("sparse, complex, order 3", "3088", 5, order=3, sparse=True),
         ],
+    ),
+    Table(
+        "same-order",
+        "Chapter 7: on small networks both hierarchies are exact at the same order",
+        "Whether the dense real hierarchy, with the phase left free, and the complex one with a "
+        "sphere first come within 1e-5 of a checked point at the same order. The thesis does not "
+        "list its cases; these are from its chapter 2.",
+        [_same_order("wb2", 1.022), _same_order("lmbm3", 50), _same_order("wb5", -20.51)],
     ),
     Table(
         "five-bus",
         "Appendix F: sparsity on WB5",
         "The complex hierarchy, with the constraints of buses 4 and 5 at order 2.",
         [*_five_bus_figures()],
+        {
+            "Appendix G, the two-bus relaxations": "They hold symbols and no numbers. Lesson 4 of "
+            "the course generates them, and the test suite compares them entry by entry."
+        },
     ),
 ]

@@ -1,6 +1,7 @@
 """`opf reproduce`: the quick tier itself, then the verdicts, the state file and the page."""
 
 import json
+import re
 import signal
 from contextlib import suppress
 
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 
 from opf import thesis
 from opf.cli import app
-from opf.thesis.figures import Cause, Figure, Job, OutOfTimeError, Table
+from opf.thesis.figures import Cause, Figure, Job, OutOfTimeError, Table, Verdict
 from opf.thesis.pages import MARKER
 
 
@@ -21,7 +22,7 @@ def run(*arguments):
 def test_the_quick_tier_leaves_nothing_unexplained(name):
     result = run(name)
     assert result.exit_code == 0, result.output
-    assert " same" in result.stdout.splitlines()[-1]
+    assert re.search(r"^Of \d+ figures: \d+ same", result.stdout, re.MULTILINE)
 
 
 def test_published_sizes_of_the_pegase_networks(tmp_path):
@@ -58,7 +59,9 @@ def giving(value, name="job"):
         ("1000", 7, Cause("why", equals="unbounded"), "UNEXPLAINED"),
         ("1000", 7, Cause("why", instead=giving(1000, "other")), "explained"),
         ("1000", 7, Cause("why", instead=giving(999, "other")), "UNEXPLAINED"),
-        ("1000", 7, Cause("why"), "not comparable"),
+        ("1000", 7, Cause("why", Verdict.NOT_COMPARABLE), "not comparable"),
+        ("1000", 7, Cause("why", Verdict.NOT_COMPARABLE, between=(0, 1)), "UNEXPLAINED"),
+        ("1000", 7, Cause("why", Verdict.OPEN, given="exact"), "UNEXPLAINED"),
     ],
 )
 def test_a_cause_explains_only_what_passes_its_test(install, printed, ours, cause, verdict):
@@ -108,6 +111,21 @@ def test_a_failure_or_a_time_limit_stops_only_its_own_job(install):
         assert "ZeroDivisionError" in result.stdout
     assert "2 same, 1 FAILED" in run("--full", "--time-limit", 20).stdout
     assert limits == [5, 20]
+
+
+def test_a_case_file_of_the_users_is_used_once_it_is_there(install, tmp_path):
+    own = Job("own", lambda _: {"x": 1}, needs_file="own.m")
+    install(Figure("own", "1", own, "x"), Figure("other", "1", giving(1), "x"))
+    assert "--full adds 1 figures to this quick tier, in made-up" in run().stdout
+    assert "Missing: own.m." in run("--full").stdout
+    (tmp_path / "own.m").touch()
+    assert "Of 2 figures: 2 same." in run("--full").stdout
+
+
+def test_another_file_is_never_overwritten_as_a_page(tmp_path):
+    (notes := tmp_path / "notes.md").write_text("my notes")
+    result = run("disc", "--markdown", notes)
+    assert (result.exit_code, notes.read_text()) == (2, "my notes")
 
 
 def test_a_real_solve_that_is_cut_short_is_not_compared():
