@@ -32,7 +32,11 @@ class Attribution:
     def __init__(self, model: Model, point: po.Point) -> None:
         grid, self._point = model.grid, point
         self._injections = list(model.injection.values())
-        self._position = {v.letters[0]: k for k, v in enumerate(model.voltage.values())}
+        self._position = {
+            name: k
+            for k, phasor in enumerate(model.voltage.values())
+            for (name,) in (phasor + phasor.conj()).coefficients()
+        }
         self._neighbours: dict[int, set[int]] = {k: set() for k in grid.generator_bus.tolist()}
         for f, t in zip(grid.from_bus.tolist(), grid.to_bus.tolist(), strict=True):
             self._neighbours.get(f, set()).add(t)
@@ -41,7 +45,7 @@ class Attribution:
     def slopes(self, polynomial: po.Polynomial) -> Phasors:
         """For each bus, the derivatives by active and reactive demand. NaN where it is unclear."""
         slopes = np.zeros((len(self._injections), 2), complex)
-        terms = {m: c for m, c in polynomial.terms.items() if self._buses(m)}
+        terms = {m: c for m, c in polynomial.coefficients().items() if self._buses(m)}
         linked: dict[int, set[int]] = defaultdict(set)
         for monomial in terms:
             for k in (buses := self._buses(monomial)):
@@ -54,8 +58,8 @@ class Attribution:
             slopes[[k for k, others in self._neighbours.items() if not others]] = np.nan
         return slopes
 
-    def _buses(self, monomial: tuple[Any, ...]) -> set[int]:
-        return {self._position[x.variable] for x in monomial if x.variable in self._position}
+    def _buses(self, monomial: tuple[str, ...]) -> set[int]:
+        return {self._position[name] for name in monomial if name in self._position}
 
     def _fit(self, terms: dict[Any, Any], buses: list[int], slopes: Phasors) -> bool:
         """Fill in the slopes if `terms` are linear or quadratic in the powers of `buses`."""
@@ -87,7 +91,7 @@ def _expansion(terms: dict[Any, Any], basis: list[po.Polynomial]) -> Phasors | N
     entries = [
         (complex(c), place.setdefault(monomial, len(place)), column)
         for column, polynomial in enumerate(basis)
-        for monomial, c in polynomial.terms.items()
+        for monomial, c in polynomial.coefficients().items()
     ]
     if not entries:
         return None

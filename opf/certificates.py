@@ -22,6 +22,7 @@ _CHANGES = {
     "min_resistance": "It is about the network with every resistance raised to at least {} pu.",
     "plan": "The plan, as generator index:MW, is {}.",
 }
+_ALTERATIONS = {"merge_below": "its buses merged", "min_resistance": "its resistances raised"}
 _CLAIMS = {
     "cost": "costs less than {} $/h",
     "loss": "generates less than {} MW",
@@ -56,7 +57,7 @@ def check(network: Network, path: str | os.PathLike[str]) -> list[str]:
     except po.CertificateError as error:
         raise po.CertificateError(f"{error}, so it says nothing of {network.name}") from None
     return [
-        f"It is proved that {claim(proved.bound, model.objective_name)}.",
+        f"It is proved that {claim(proved.bound, proved.notes)}.",
         "The proof covers the admittances and the other per-unit data as rounded to doubles.",
         *_assumptions(model, plain, proved.assumes),
         *([merge.describe()] if merge else []),
@@ -64,13 +65,14 @@ def check(network: Network, path: str | os.PathLike[str]) -> list[str]:
     ]
 
 
-def claim(bound: Fraction | float, objective: str) -> str:
+def claim(bound: Fraction | float, notes: Mapping[str, str]) -> str:
+    changes = [words for key, words in _ALTERATIONS.items() if key in notes]
+    altered = f"with {' and '.join(changes)}, " if changes else ""
     if not isinstance(bound, Fraction):
-        return "the network has no operating point"
+        return f"{altered}the network has no operating point"
     number = Context(12, ROUND_FLOOR).divide(bound.numerator, bound.denominator)
-    return "no operating point " + _CLAIMS.get(objective, "does better than {}").format(
-        f"{number:f}"
-    )
+    limit = _CLAIMS.get(notes["objective"], "does better than {}").format(f"{number:f}")
+    return f"{altered}no operating point {limit}"
 
 
 def _formulate_again(network: Network, notes: Mapping[str, str]) -> tuple[Model, Merge | None]:

@@ -45,8 +45,8 @@ def _current_cut(
 ) -> po.Constraint:
     """|i|^2 <= rating^2 / |v|^2, and 1 / |v|^2 is under its chord between the voltage limits."""
     low, high = bus.vmin**2, bus.vmax**2
-    chord = (low + high - _squared(voltage)) / (low * high)
-    return po.redundant(_squared(current) <= rating**2 * (chord + _MARGIN))
+    chord = (low + high - abs(voltage) ** 2) / (low * high)
+    return po.redundant(abs(current) ** 2 <= rating**2 * (chord + _MARGIN))
 
 
 def _angle_cuts(
@@ -62,13 +62,9 @@ def _angle_cuts(
         return
     aligned = (v * w.conj() * cmath.exp(-0.5j * (low + high))).real
     least_v, least_w = (
-        (_squared(phasor) + bus.vmin * bus.vmax) / (bus.vmin + bus.vmax)
+        (abs(phasor) ** 2 + bus.vmin * bus.vmax) / (bus.vmin + bus.vmax)
         for phasor, bus in ((v, near), (w, far))
     )
     for a, b in ((near.vmin, far.vmin), (near.vmax, far.vmax)):
         product = b * least_v + a * least_w - a * b
         yield po.redundant(aligned >= math.cos((high - low) / 2) * product - _MARGIN)
-
-
-def _squared(phasor: po.Polynomial) -> po.Polynomial:
-    return (phasor * phasor.conj()).real

@@ -58,11 +58,11 @@ class Supply:
     def constraints(self) -> list[po.Constraint]:
         return [*self.limits, *(c for each in self.terms + self.caps for c in each.constraints)]
 
-    def needed(self, mentioned: set[Any]) -> list[po.Constraint]:
-        """The constraints to keep when the objective and the user's own mention these letters."""
-        shared = {x for output in self.outputs.values() for x in output.letters}
-        terms = [t for t in self.terms if mentioned & (set(t.polynomial.letters) - shared)]
-        caps = [cap for cap in self.caps if mentioned.isdisjoint(cap.polynomial.letters)]
+    def needed(self, mentioned: set[str]) -> list[po.Constraint]:
+        """The constraints to keep when the objective and the user's own mention these variables."""
+        shared = _names(self.outputs.values())
+        terms = [t for t in self.terms if mentioned & (_names([t.polynomial]) - shared)]
+        caps = [cap for cap in self.caps if mentioned.isdisjoint(_names([cap.polynomial]))]
         return [*self.limits, *(c for each in terms + caps for c in each.constraints)]
 
 
@@ -78,19 +78,10 @@ class Model:
         By index in ``network.generators``: complex power.
     flow_from, flow_to
         By index in ``network.branches``: the complex power entering the branch at that end.
-    objective_name
-        "cost" in $/h, "loss" in MW, "plan" in MW^2, or "custom".
-    plan
-        With the objective "plan", MW by generator index. Otherwise None.
-    anchored
-        The reference angles are constraints, because something that the user added needs them.
-    bus_constraints, supplies
-        By bus id: the constraints whose order rises together, and the part that demand enters.
+    bus_constraints
+        By bus id: the constraints whose order rises together.
     """
 
-    grid: Grid
-    hierarchy: str
-    objective_name: str
     objective: po.Polynomial
     voltage: Mapping[int, po.Polynomial]
     injection: Mapping[int, po.Polynomial]
@@ -98,10 +89,15 @@ class Model:
     flow_from: Mapping[int, po.Polynomial]
     flow_to: Mapping[int, po.Polynomial]
     bus_constraints: Mapping[int, tuple[po.Constraint, ...]]
-    supplies: Mapping[int, Supply]
-    added_constraints: tuple[Any, ...] = ()
-    plan: dict[int, float] | None = None
-    anchored: bool = False
+
+    # The rest is for the methods, and is no part of the supported interface.
+    grid: Grid
+    hierarchy: str
+    objective_name: str  # "cost", "loss", "plan" or "custom"
+    supplies: Mapping[int, Supply]  # by bus id
+    added_constraints: tuple[po.Constraint, ...] = ()
+    plan: dict[int, float] | None = None  # MW by generator index
+    anchored: bool = False  # whether something added has made the reference angles constraints
 
     @property
     def network(self) -> Network:
@@ -160,10 +156,13 @@ class Model:
         custom optimal
         """
         polynomial = po.Problem(minimize=objective).objective
-        shares = {x for output in self.generation.values() for x in output.letters}
-        own = {x for s in self.supplies.values() for t in s.terms for x in t.polynomial.letters}
-        for x in own - shares:
-            if not x.is_lifted and complex(polynomial.terms.get((x,), 0)).real < 0:
+        priced = _names(term.polynomial for each in self.supplies.values() for term in each.terms)
+        epigraphs, coefficients = (
+            priced - _names(self.generation.values()),
+            polynomial.coefficients(),
+        )
+        for x in polynomial.variables:
+            if x.name in epigraphs and not x.is_lifted and complex(coefficients[x.name,]).real < 0:
                 raise ValueError(
                     f"{x.name} is only an upper estimate of a cost, so it cannot be maximized: "
                     "write the cost as a polynomial in model.generation"
@@ -172,7 +171,7 @@ class Model:
 
     def _tidied(self) -> Model:
         """Keep the epigraphs that are in use, and the caps that still lose nothing."""
-        mentioned = {x for each in (self.objective, *self.added_constraints) for x in each.letters}
+        mentioned = _names([self.objective, *(p for c in self.added_constraints for p in c.parts)])
         constraints = dict(self.bus_constraints)
         for bus, supply in self.supplies.items():
             present, needed = constraints[bus], supply.needed(mentioned)
@@ -199,13 +198,13 @@ class Model:
             for part in parts:
                 point = {x.name: random.uniform(1, 2) + 0j for x in part.variables}
                 moved = {x.name: point[x.name] * turns.get(x.name, 1) for x in part.variables}
-                if any(x.name in turns and x.equals(x.conj()) for x in part.variables):
+                if any(x.name in turns and x.is_real for x in part.variables):
                     continue  # the real voltage of a phase_bus cannot turn
                 before, after = part(point), part(moved)
                 if isinstance(before, complex) and len(parts) <= 2:  # p == 0, or abs(p) <= c
                     before, after = abs(before), abs(after)
                 if not cmath.isclose(before, after, rel_tol=1e-9, abs_tol=1e-12):
-                    if any(v.equals(v.conj()) for v in phasors):
+                    if any(v.is_real for v in phasors):
                         raise ValueError("with phase_bus, nothing added may depend on the phase")
                     return True
         return False
@@ -220,3 +219,7 @@ class Model:
 
     def __repr__(self) -> str:
         return f"Model({self.network!r}, {self.objective_name}, {self.hierarchy})"
+
+
+def _names(polynomials: Iterable[po.Polynomial]) -> set[str]:
+    return {x.name for polynomial in polynomials for x in polynomial.variables}

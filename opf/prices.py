@@ -70,7 +70,9 @@ def _multipliers(model: Model, result: po.Result) -> dict[po.Constraint, complex
             factors: list[complex] = [1]
             if model.hierarchy == "real" and len(constraint.parts) == 1:
                 (g,) = constraint.parts
-                factors = [w for w, part in ((1, g.real), (-1j, g.imag)) if part.terms] or [1]
+                factors = [w for w, part in ((1, g.real), (-1j, g.imag)) if not part.equals(0)] or [
+                    1
+                ]
             value = sum(factor * next(found) for factor in factors)
             multipliers[constraint] = multipliers.get(constraint, 0) + value
     return multipliers
@@ -81,7 +83,8 @@ def _built_in(model: Model, point: po.Point, multipliers: Mapping[po.Constraint,
     p, q = po.real_variables("p q")
 
     def slope(polynomial: po.Polynomial) -> list[complex]:
-        return [complex(polynomial.terms.get(x.letters, 0)) for x in (p, q)]
+        coefficients = polynomial.coefficients()
+        return [complex(coefficients.get((name,), 0)) for name in "pq"]
 
     slopes = np.zeros((len(model.supplies), 2))
     power = p + 1j * q
@@ -123,11 +126,12 @@ def _weights(constraint: po.Constraint, point: po.Point) -> Phasors:
         return np.ones(1, complex)
     values = np.array([point[part] for part in parts], complex)
     if len(parts) == 2:  # c - |p|, unless c is zero and it is the equality p = 0
-        return np.array([-np.exp(-1j * np.angle(values[0])) if parts[1].terms else 1, 1], complex)
+        turn = 1 if parts[1].equals(0) else -np.exp(-1j * np.angle(values[0]))
+        return np.array([turn, 1], complex)
     side = math.isqrt(len(parts))
     lowest = np.linalg.eigh(values.reshape(side, side))[1][:, 0]
     return np.outer(lowest.conj(), lowest).ravel()
 
 
 def _size(polynomial: po.Polynomial) -> float:
-    return max((abs(complex(c)) for m, c in polynomial.terms.items() if m), default=0.0)
+    return max((abs(complex(c)) for m, c in polynomial.coefficients().items() if m), default=0.0)

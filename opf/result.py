@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,6 +49,9 @@ class Seconds:
     solve: float = 0.0
     polish: float = 0.0
     total: float = 0.0
+
+    def after_reading(self, read: float) -> Seconds:
+        return replace(self, read=read, total=self.total + read)
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,8 @@ class OpfResult:
         Whether the bound is corrected for the solver's error, or holds only to its tolerance.
     solver, message : str
         The semidefinite solver used, and the outcome in words.
+    stopped : str
+        Why the solve ended, as in `polyopt.Result`.
     point : OperatingPoint or None
         The best point that passed the physical check.
     approximate : Approximate or None
@@ -115,9 +120,8 @@ class OpfResult:
         The relaxations solved, in order.
     seconds : Seconds
         Time by stage.
-    merge : Merge or None
-        With `merge_below`, how `network` came from the one that was given. `point` is then on
-        the merged network's rows, and `unmerged` has it on the original's.
+    min_resistance : float or None
+        The option of that name. With it or with `merge_below`, `network` is the changed one.
     certificate : polyopt.Certificate or None
         The identity that proves `bound`. Its ``save`` writes a file for ``opf verify``.
     prices : Prices or None
@@ -142,7 +146,9 @@ class OpfResult:
     approximate: Approximate | None
     rounds: tuple[Round, ...]
     seconds: Seconds
+    stopped: str = "finished"
     merge: Merge | None = None
+    min_resistance: float | None = None
     certificate: Certificate | None = None
     prices: Prices | None = None
     eigenvalue_ratios: tuple[float, ...] = ()
@@ -174,8 +180,14 @@ class OpfResult:
             f"bound={self.bound:.8g}, value={value}, gap={self.gap:.2g})"
         )
 
+    # The report is a later stage, which these reach only when they are asked for.
+
+    def __str__(self) -> str:
+        from opf.report.outcome import report_text
+
+        return report_text(self)
+
     def _repr_html_(self) -> str:
-        # The report is a later stage, which only a notebook reaches from here.
         from opf.report.notebook import result_html
 
         return result_html(self)

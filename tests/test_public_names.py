@@ -46,6 +46,23 @@ def test_opf_uses_only_public_names() -> None:
     assert not private
 
 
+def test_opf_uses_no_internal_member_of_a_polynomial() -> None:
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    supported = set(re.findall(r"`(\w+)[`(]", page.partition("## opf")[0]))
+    x = polyopt.real_variables("x")
+    members = {name for thing in (x, x >= 0) for name in dir(thing) if not name.startswith("__")}
+    # opf has attributes of its own with these names.
+    internal = members - supported - {"polynomial", "right", "terms", "layout"}
+    used = {
+        f"{path.name}: {node.attr}"
+        for path in Path(opf.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in internal
+    }
+    assert {"letters", "evaluate"} <= internal
+    assert not used
+
+
 @pytest.mark.parametrize(
     "package", [polyopt, polyopt.plot, opf, opf.plot], ids=lambda package: package.__name__
 )

@@ -1,5 +1,7 @@
 """The `opf` command. The numerical libraries are imported late, to keep `--help` quick."""
 
+from typing import Annotated
+
 import typer
 
 from opf.cli.batch import batch
@@ -17,8 +19,21 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"opf {version('polyopt')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _overview() -> None:
+def _overview(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """AC optimal power flow, with a proof of how far the answer can be from the best."""
 
 

@@ -11,22 +11,29 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from opf.cli.common import NO_ANSWER, exit_on_bad_input, fail
+from opf.cli.common import INTERRUPTED, NO_ANSWER, exit_on_bad_input, fail
 from opf.cli.options import (
+    BusesPerRoundOption,
+    CoveringOption,
+    DeltaOption,
+    DispatchableLoads,
     GapOption,
     Hierarchy,
     HierarchyOption,
     MergeOption,
     Method,
     MethodOption,
+    MinResistanceOption,
+    MismatchOption,
+    NoPolishOption,
     Objective,
+    ObjectiveMismatchOption,
     ObjectiveOption,
     OrderOption,
+    PenaltyOption,
     SolverOption,
 )
 from opf.progress import show_progress
-
-INTERRUPTED = 130  # The exit status that a shell gives for Ctrl-C.
 
 
 def batch(
@@ -48,6 +55,15 @@ def batch(
     ] = 300.0,
     solver: SolverOption = "auto",
     merge_below: MergeOption = None,
+    dispatchable_loads: DispatchableLoads = None,
+    no_polish: NoPolishOption = False,
+    min_resistance: MinResistanceOption = None,
+    buses_per_round: BusesPerRoundOption = None,
+    mismatch: MismatchOption = None,
+    objective_mismatch: ObjectiveMismatchOption = None,
+    covering_cliques: CoveringOption = False,
+    penalty: PenaltyOption = None,
+    delta: DeltaOption = None,
     workers: Annotated[
         int | None,
         typer.Option(metavar="N", help="The number of local processes; by default one a core."),
@@ -77,7 +93,15 @@ def batch(
         "gap": gap,
         "time_limit": time_limit,
         "solver": solver,
+        "polish": not no_polish,
         "merge_below": merge_below,
+        "min_resistance": min_resistance,
+        "buses_per_round": buses_per_round,
+        "mismatch_mva": mismatch,
+        "objective_mismatch": objective_mismatch,
+        "covering_cliques": covering_cliques,
+        "penalty": penalty,
+        "delta": delta,
     }
     interrupted = False
     with exit_on_bad_input(), _interrupted_by_termination(), ExitStack() as cleanup:
@@ -85,7 +109,7 @@ def batch(
         check_options(options, solved_here=cluster is None)
         cleanup.enter_context(show_progress(Console(stderr=True)))
         pool = cleanup.enter_context(closing(open_pool(cluster, workers)))
-        work = Batch(listed, Folder(out), options)
+        work = Batch(listed, Folder(out), options, dispatchable_loads)
         try:
             work.run(pool)
         except KeyboardInterrupt:

@@ -8,7 +8,7 @@ import typer
 from rich.console import Console
 
 from opf.cli.common import NO_ANSWER, exit_on_bad_input
-from opf.cli.options import Case, DispatchableLoads, Objective
+from opf.cli.options import Case, DispatchableLoads, GapOption, Objective
 from opf.progress import show_progress
 
 if TYPE_CHECKING:
@@ -35,9 +35,7 @@ def check(
         Objective | None,
         typer.Option(help="cost (the default if the case has costs), or loss: total generation."),
     ] = None,
-    gap: Annotated[
-        float, typer.Option(metavar="REL", help="The relative gap that counts as optimal.")
-    ] = 1e-4,
+    gap: GapOption = 1e-4,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="The time to spend on a bound; 0 for no bound.")
     ] = 300.0,

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import typer
 
-NO_ANSWER, BAD_INPUT = 1, 2  # Exit statuses.
+NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130  # Exit statuses; a shell gives 130 for Ctrl-C.
 
 
 def check_writable(path: Path, case: str) -> None:

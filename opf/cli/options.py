@@ -59,7 +59,8 @@ MethodOption = Annotated[
 OrderOption = Annotated[
     int | None,
     typer.Option(
-        metavar="N", help="The order of moment (2), or the highest of auto and adaptive (3)."
+        metavar="N",
+        help="The order of moment (2), or the highest of auto, adaptive and penalty (3).",
     ),
 ]
 HierarchyOption = Annotated[
@@ -82,4 +83,42 @@ MergeOption = Annotated[
         metavar="PU",
         help="Join the ends of lines with a smaller impedance, and solve that network.",
     ),
+]
+NoPolishOption = Annotated[
+    bool, typer.Option("--no-polish", help="Do not refine the point with a local solver.")
+]
+MinResistanceOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PU", help="Raise every smaller resistance to this, and solve that network."
+    ),
+]
+BusesPerRoundOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="adaptive, penalty: raise this many buses a round (thesis: 2)."),
+]
+MismatchOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="MVA",
+        help="adaptive, penalty, laplacian: stop at this mismatch, not at --gap (thesis: 1).",
+    ),
+]
+ObjectiveMismatchOption = Annotated[
+    float | None,
+    typer.Option(metavar="REL", help="adaptive: the objective's tolerance with --mismatch (5e-4)."),
+]
+CoveringOption = Annotated[
+    bool,
+    typer.Option(
+        "--covering-cliques", help="adaptive, penalty: raise whole cliques, as in the thesis."
+    ),
+]
+PenaltyOption = Annotated[
+    float | None,
+    typer.Option(metavar="COST_PER_MVAR", help="penalty: the charge on reactive generation."),
+]
+DeltaOption = Annotated[
+    float | None,
+    typer.Option(metavar="REL", help="laplacian: the first allowance over the bound (0.005)."),
 ]

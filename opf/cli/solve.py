@@ -9,18 +9,33 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from opf.cli.common import NO_ANSWER, check_writable, check_writable_folder, exit_on_bad_input, fail
+from opf.cli.common import (
+    INTERRUPTED,
+    NO_ANSWER,
+    check_writable,
+    check_writable_folder,
+    exit_on_bad_input,
+    fail,
+)
 from opf.cli.options import (
+    BusesPerRoundOption,
     Case,
+    CoveringOption,
+    DeltaOption,
     DispatchableLoads,
     GapOption,
     HierarchyOption,
     MergeOption,
     Method,
     MethodOption,
+    MinResistanceOption,
+    MismatchOption,
+    NoPolishOption,
     Objective,
+    ObjectiveMismatchOption,
     ObjectiveOption,
     OrderOption,
+    PenaltyOption,
     SolverOption,
 )
 from opf.progress import show_progress
@@ -47,46 +62,16 @@ def solve(
         float, typer.Option(metavar="SECONDS", help="Stop then, with the best result so far.")
     ] = 300.0,
     solver: SolverOption = "auto",
-    no_polish: Annotated[
-        bool, typer.Option("--no-polish", help="Do not refine the point with a local solver.")
-    ] = False,
+    no_polish: NoPolishOption = False,
     merge_below: MergeOption = None,
-    min_resistance: Annotated[
-        float | None,
-        typer.Option(
-            metavar="PU", help="Raise every smaller resistance to this, and solve that network."
-        ),
-    ] = None,
+    min_resistance: MinResistanceOption = None,
     dispatchable_loads: DispatchableLoads = None,
-    buses_per_round: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="adaptive: raise this many buses a round (thesis: 2)."),
-    ] = None,
-    mismatch: Annotated[
-        float | None,
-        typer.Option(
-            metavar="MVA",
-            help="adaptive, penalty, laplacian: stop at this mismatch, not at --gap (thesis: 1).",
-        ),
-    ] = None,
-    objective_mismatch: Annotated[
-        float | None,
-        typer.Option(
-            metavar="REL", help="adaptive: the objective's tolerance with --mismatch (5e-4)."
-        ),
-    ] = None,
-    covering_cliques: Annotated[
-        bool,
-        typer.Option("--covering-cliques", help="adaptive: raise whole cliques, as in the thesis."),
-    ] = False,
-    penalty: Annotated[
-        float | None,
-        typer.Option(metavar="COST_PER_MVAR", help="penalty: the charge on reactive generation."),
-    ] = None,
-    delta: Annotated[
-        float | None,
-        typer.Option(metavar="REL", help="laplacian: the first allowance over the bound (0.005)."),
-    ] = None,
+    buses_per_round: BusesPerRoundOption = None,
+    mismatch: MismatchOption = None,
+    objective_mismatch: ObjectiveMismatchOption = None,
+    covering_cliques: CoveringOption = False,
+    penalty: PenaltyOption = None,
+    delta: DeltaOption = None,
     json_file: Annotated[
         Path | None, typer.Option("--json", metavar="FILE", help="Also write the result as JSON.")
     ] = None,
@@ -116,7 +101,8 @@ def solve(
     """Find an operating point and a lower bound for a network.
 
     Exits with 0 if it has a point or a bound, 1 if the status is infeasible or unknown or there
-    is no point or proof for a file that was asked for, and 2 on bad input.
+    is no point or proof for a file that was asked for, 2 on bad input, and 130 if Ctrl-C stopped
+    the writing of a file.
     """
     from opf.loading import load
 
@@ -136,7 +122,7 @@ def solve(
         read = time.perf_counter() - started
 
     from opf import methods
-    from opf.report import report
+    from opf.report.outcome import report
 
     with exit_on_bad_input(), show_progress(Console(stderr=True)):
         result = methods.solve(
@@ -159,8 +145,7 @@ def solve(
             penalty=penalty,
             delta=delta,
         )
-    seconds = replace(result.seconds, read=read, total=result.seconds.total + read)
-    result = replace(result, seconds=seconds)
+    result = replace(result, seconds=result.seconds.after_reading(read))
 
     # Neither a closed pipe nor a full disk should cost the user every form of the result.
     try:
@@ -220,6 +205,9 @@ def _write(result: "OpfResult", flag: str, path: Path) -> int:
             writers[flag](path)
     except typer.Exit as stop:
         return stop.exit_code
+    except KeyboardInterrupt:
+        typer.echo(f"{path} was not written: interrupted", err=True)
+        return INTERRUPTED
     return 0
 
 
@@ -234,4 +222,4 @@ def _save_certificate(result: "OpfResult", path: Path) -> None:
     except po.CertificateError as error:
         # What follows the colon is advice on polynomial problems, not on networks.
         fail(f"no certificate was written: {str(error).partition(':')[0]}", NO_ANSWER)
-    typer.echo(f"{path} proves that {claim(proved.bound, result.objective)}.", err=True)
+    typer.echo(f"{path} proves that {claim(proved.bound, proved.notes)}.", err=True)

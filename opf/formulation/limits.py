@@ -11,7 +11,7 @@ def between(low: float, quantity: po.Polynomial, high: float) -> list[po.Constra
     """The finite ones of two limits; equal limits make an equality."""
     if not quantity.degree:
         # On a bus with no branch the power is a number. Rounding must not make it infeasible.
-        value = quantity.evaluate({}).real
+        value = complex(quantity).real
         if low - 1e-12 <= value <= high + 1e-12:
             quantity = po.Polynomial() + min(max(value, low), high)
     if low == high:

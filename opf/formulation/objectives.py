@@ -38,7 +38,7 @@ class Output:
 
     @property
     def is_variable(self) -> bool:
-        return [x.name for x in self.value.letters] == [self.name]
+        return [x.name for x in self.value.variables] == [self.name]
 
 
 def read_plan(plan: Plan, generators: int) -> dict[int, float]:
@@ -91,7 +91,7 @@ def _square(output: Output, center: float) -> tuple[po.Polynomial, list[po.Const
     # The ceiling never binds. It is there so that the bound can be made safe.
     ceiling = 2 * max(center - output.low, output.high - center) ** 2 + 1
     constraints = [po.psd([[square, offset], [offset, 1.0]]), *between(-math.inf, square, ceiling)]
-    if all(x.is_lifted for x in offset.letters):  # a polynomial in the voltages
+    if all(x.is_lifted for x in offset.variables):  # a polynomial in the voltages
         constraints.append(po.redundant((offset * offset).real <= square))
     return square, constraints
 

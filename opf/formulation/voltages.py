@@ -55,9 +55,9 @@ class Voltages:
                 if (most := branch.rate_mw / base) < math.inf:
                     self.constraints[k] += between(-most, flow.real, most)
                 if branch.current_max < math.inf:
-                    self.constraints[k].append(_squared(conjugate_current) <= branch.current_max**2)
+                    self.constraints[k].append(abs(conjugate_current) ** 2 <= branch.current_max**2)
             if (most := branch.voltage_difference_max) < math.inf:
-                self.constraints[f].append(_squared(v[f] - v[t]) <= most**2)
+                self.constraints[f].append(abs(v[f] - v[t]) ** 2 <= most**2)
             low, high = max(branch.angle_min_deg, -180), min(branch.angle_max_deg, 180)
             if low > high:
                 raise CaseError(f"branches[{row}]: its angle limits lie beyond 180 degrees")
@@ -99,13 +99,9 @@ class Voltages:
     def _magnitude(self, k: int) -> po.Polynomial:
         if k not in self._magnitudes:
             size = self._magnitudes[k] = 1.0 * po.real_variables(f"m{self._label(k)}")
-            self.constraints[k].append(size**2 == _squared(self.phasors[k]))
+            self.constraints[k].append(size**2 == abs(self.phasors[k]) ** 2)
             self.constraints[k] += between(0, size, self._grid.buses[k].vmax)
         return self._magnitudes[k]
 
     def _label(self, k: int) -> str:
         return str(self._grid.buses[k].id).replace("-", "_")
-
-
-def _squared(phasor: po.Polynomial) -> po.Polynomial:
-    return (phasor * phasor.conj()).real

@@ -28,8 +28,15 @@ _SUMMARY_SECONDS = 2.0
 class Batch:
     """`rows` has a row for each case, and is right even if `run` is interrupted."""
 
-    def __init__(self, cases: Iterable[str], folder: Folder, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        cases: Iterable[str],
+        folder: Folder,
+        options: Mapping[str, Any],
+        dispatchable_loads: bool | None,
+    ) -> None:
         self._folder, self._options = folder, options
+        self._load = partial(load, dispatchable_loads=dispatchable_loads)
         self._entries = folder.entries(cases)
         self.rows = [Row(entry.case) for entry in self._entries]
         self.summary = folder.path / "summary.csv"
@@ -55,7 +62,7 @@ class Batch:
             return
         _log.debug("Checking the result of %s", entry.case)
         try:
-            solved = fingerprint(load(entry.case), self._options)
+            solved = fingerprint(self._load(entry.case), self._options)
         except Exception:
             return  # It is read again when its turn comes, and reported then.
         if document := self._folder.finished(entry, solved):
@@ -64,7 +71,7 @@ class Batch:
     def _read(self, index: int) -> Network:
         case, started = self._entries[index].case, time.perf_counter()
         _log.debug("Starting %s", case)
-        network = load(case)
+        network = self._load(case)
         seconds = time.perf_counter() - started
         self._sent[index] = fingerprint(network, self._options), seconds
         return network
@@ -92,8 +99,8 @@ class Batch:
 
     def _store(self, index: int, result: OpfResult) -> Row:
         entry, (solved, read) = self._entries[index], self._sent[index]
-        seconds = replace(result.seconds, read=read, total=result.seconds.total + read)
-        document = self._folder.store(entry, solved, replace(result, seconds=seconds))
+        result = replace(result, seconds=result.seconds.after_reading(read))
+        document = self._folder.store(entry, solved, result)
         return Row.of(entry.case, entry.file, document)
 
     def _summarize(self) -> None:

@@ -117,7 +117,6 @@ def solve(
             network = merge.merged
         if min_resistance is not None:
             network = network.with_minimum_resistance(min_resistance)
-        objective = objective or ("cost" if plan is None else "plan")
         model = formulate(network, objective=objective, plan=plan, hierarchy=hierarchy or "complex")
     _ = model.problem  # built here, to be timed as part of the formulation
     formulating = time.perf_counter() - started

@@ -8,7 +8,8 @@ from typing import Any
 
 import polyopt as po
 from opf.cuts import with_cuts
-from opf.methods.polishing import is_solved, polish, with_point, with_second_chance
+from opf.methods.conclusion import conclude
+from opf.methods.findings import Findings, is_solved
 from opf.methods.run import Run
 from opf.model import Model
 from opf.result import OpfResult
@@ -33,13 +34,12 @@ def relaxation_of(model: Model, order: int) -> po.Relaxation:
 
 
 def socp(run: Run) -> OpfResult:
-    relaxation = run.model.problem.relax(cone=True, symmetry=True)
-    result = relaxation.solve(**run.options(polish=False))
-    # Cones let angles disagree around every loop, so their own point is a poor start.
-    result = with_second_chance(run, result)
-    if run.polish and result.relaxation and is_solved(result) and not result.points:
-        result = with_point(run, result, polish(run, result.relaxation.approximate))
-    return run.finish(result)
+    result = run.model.problem.relax(cone=True, symmetry=True).solve(**run.options(polish=False))
+    # Cones let angles disagree around every loop, so their own point is the poorer start.
+    findings = Findings.of(run, result).with_second_chance(run)
+    if result.relaxation and is_solved(result) and not findings.found.points:
+        findings = findings.polished_from(run, dict(result.relaxation.approximate))
+    return conclude(run, findings)
 
 
 def shor(run: Run) -> OpfResult:
@@ -89,4 +89,4 @@ def auto(run: Run) -> OpfResult:
 
 
 def _finish(run: Run, result: po.Result) -> OpfResult:
-    return run.finish(with_second_chance(run, result))
+    return conclude(run, Findings.of(run, result).with_second_chance(run))

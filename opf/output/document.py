@@ -37,12 +37,14 @@ def document(result: OpfResult) -> dict[str, Any]:
         "safe": result.safe,
         "solver": result.solver,
         "message": result.message,
+        "stopped": result.stopped,
         "approximate": approximate
         and asdict(approximate) | {"gap": relative_gap(approximate.value, result.bound)},
         "seconds": asdict(result.seconds),
         "rounds": [asdict(each) for each in result.rounds],
         "merged": result.merge
         and {"below_pu": result.merge.threshold, "buses": len(network.buses)},
+        "min_resistance_pu": result.min_resistance,
         "losses_mw": point and losses(Grid.of(network), point),
         "price_source": result.prices and result.prices.source,
         "binding": [vars(limit) for limit in result.binding],

@@ -10,6 +10,7 @@ from opf.plot.graph import network
 from opf.plot.phasors import voltages
 from opf.plot.rounds import eigenvalue_ratios, mismatches
 from opf.report.layout import OBJECTIVES, amount, percent, text
+from opf.report.outcome import changes
 from opf.result import OpfResult
 
 if TYPE_CHECKING:
@@ -45,8 +46,7 @@ def _verdict(result: OpfResult) -> str:
     name = text(result.network.name).plain
     if len(name) > _LONGEST_NAME:
         name = name[:_LONGEST_NAME] + "..."
-    if result.merge and len(result.merge.original.buses) > len(result.network.buses):
-        name += " (merged)"
+    name = f"{name} {changes(result)}".strip()
     figures = [f"method {result.method}"]
     if math.isfinite(result.bound):
         figures.append(f"lower bound {amount(result.bound, result.objective)}")
@@ -55,4 +55,4 @@ def _verdict(result: OpfResult) -> str:
         figures.append(f"{what} {amount(result.value, result.objective)}")
     if math.isfinite(result.gap):
         figures.append(f"gap {percent(result.gap)}")
-    return f"{name.strip()}{': ' * bool(name)}{result.status}\n{', '.join(figures)}"
+    return f"{name}{': ' * bool(name)}{result.status}\n{', '.join(figures)}"

@@ -1,5 +1,1 @@
-"""Text for people, for `rich.print` or a Rich console."""
-
-from opf.report.outcome import report
-
-__all__ = ["report"]
+"""What people read of networks and results: on a terminal through Rich, and in a notebook."""

@@ -12,7 +12,7 @@ from opf.network import Network
 from opf.report import layout
 from opf.report.description import description
 from opf.report.outcome import report
-from opf.report.state import MAX_ROWS
+from opf.report.state import is_small
 from opf.result import OpfResult
 
 # Mid tones, for light and dark pages alike.
@@ -27,7 +27,7 @@ def result_html(result: OpfResult) -> str:
 
 def network_html(network: Network) -> str:
     """What ``opf info`` says, and for a small network its rows."""
-    small = max(len(network.buses), len(network.generators), len(network.branches) / 2) <= MAX_ROWS
+    small = is_small(network.buses, network.generators, network.branches)
     return _page(description(network), *(_rows(network) if small else ()))
 
 

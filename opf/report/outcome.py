@@ -1,9 +1,10 @@
 """The report of a solve: the verdict, then the figures behind it."""
 
+import io
 from collections.abc import Iterator, Sequence
 from math import inf, isfinite
 
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 
 from opf.grid import Grid
 from opf.operating_point import losses, total_generation, violations
@@ -26,15 +27,28 @@ _VERDICTS = {
 
 
 def report(result: OpfResult) -> RenderableType:
-    """The report, for `rich.print` or a Rich console."""
-    merged = result.merge and len(result.merge.original.buses) > len(result.network.buses)
-    name = " ".join(filter(None, [result.network.name, "(merged)" if merged else ""]))
+    name = f"{result.network.name} {changes(result)}".strip()
     verdict = [layout.headline(name, str(result.status), *_VERDICTS[result.status])]
     if result.message:
         verdict.append(text(result.message))
     return layout.sections(
         Group(*verdict), labelled(_figures(result)), _rounds(result), *state(result)
     )
+
+
+def report_text(result: OpfResult) -> str:
+    console = Console(
+        file=(page := io.StringIO()), width=100, color_system=None, force_jupyter=False
+    )
+    console.print(report(result))
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+
+
+def changes(result: OpfResult) -> str:
+    """A warning, to stand beside its name, that the network solved is not the one given."""
+    merged = result.merge and len(result.merge.original.buses) > len(result.network.buses)
+    made = ["merged"] * bool(merged) + ["resistances raised"] * (result.min_resistance is not None)
+    return f"({', '.join(made)})" if made else ""
 
 
 def _figures(result: OpfResult) -> Iterator[Line]:

@@ -1,7 +1,7 @@
 """The part of a report that shows the operating point: in full if it is small, else in brief."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from operator import itemgetter
 
 import numpy as np
@@ -18,13 +18,17 @@ MAX_ROWS = 30
 MAX_PLACES = 4
 
 
+def is_small(buses: Sized, generators: Sized, branches: Sized) -> bool:
+    return max(len(buses), len(generators), len(branches) / 2) <= MAX_ROWS
+
+
 def state(result: OpfResult) -> Iterator[RenderableType | None]:
     everything = tables(result)
     live = Tables(*([r for r in rows if r["in_service"]] for rows in vars(everything).values()))
     if result.point is None:
         yield labelled(_prices(result))
         return
-    if max(len(live.bus), len(live.gen), len(live.branch) / 2) <= MAX_ROWS:
+    if is_small(live.bus, live.gen, live.branch):
         yield from (_buses(result, live.bus), _generators(live.gen), _branches(live.branch))
         yield labelled([*_prices(result), *_binding(result, everything)])
     else:

@@ -89,6 +89,7 @@ def test_no_time_gives_no_claim(method):
     assert result.status in ("unknown", "bound_only")
     assert result.bound < 954.83
     assert "time limit" in result.message
+    assert result.stopped == "time_limit"
 
 
 def test_ctrl_c_gives_back_the_best_result_so_far(caplog, monkeypatch):
@@ -101,6 +102,7 @@ def test_ctrl_c_gives_back_the_best_result_so_far(caplog, monkeypatch):
     result = opf.solve(HARD)
     assert round(result.bound, 2) == 954.82
     assert "interrupted" in result.message
+    assert result.stopped == "interrupted"
 
 
 def test_models_and_results_can_be_pickled():

@@ -16,7 +16,7 @@ import opf
 from opf import Branch, Bus, CapabilityCurve, Generator, Network, OperatingPoint, OpfResult
 from opf.merging import merge_buses
 from opf.progress import show_progress
-from opf.report import report
+from opf.report.outcome import report
 from opf.result import Approximate, Prices, Round, Seconds
 from polyopt import Status
 
