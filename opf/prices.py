@@ -125,7 +125,7 @@ def _weights(constraint: po.Constraint, point: po.Point) -> Phasors:
     if len(parts) == 1:
         return np.ones(1, complex)
     values = np.array([point[part] for part in parts], complex)
-    if len(parts) == 2:  # c - |p|, unless c is zero and it is the equality p = 0
+    if constraint.kind == "modulus":  # c - |p|, unless c is zero and it is the equality p = 0
         turn = 1 if parts[1].equals(0) else -np.exp(-1j * np.angle(values[0]))
         return np.array([turn, 1], complex)
     side = math.isqrt(len(parts))

@@ -10,7 +10,7 @@ from polyopt.algebra.constraint import Constraint
 from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.parameters import parameter_values
 from polyopt.algebra.polynomial import Polynomial, Variable, variable
-from polyopt.display.notation import LATEX, TEXT, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.display.problems import show_problem
 from polyopt.hierarchy.adapt import Strategy, adapt
 from polyopt.hierarchy.climb import climb
@@ -29,7 +29,7 @@ from polyopt.solution.point import Point, coordinates_of
 from polyopt.solution.result import Result, Stop
 
 
-class Problem:
+class Problem(Typeset):
     """Minimize or maximize a polynomial subject to polynomial constraints.
 
     Parameters
@@ -82,6 +82,11 @@ class Problem:
     def variables(self) -> tuple[Variable, ...]:
         """The variables that occur, in their order of creation."""
         return tuple(map(variable, self._data.variables))
+
+    @property
+    def parameters(self) -> tuple[Any, ...]:
+        """The SymPy symbols that have no value yet, by name."""
+        return tuple(sorted(parameters_of(self._data), key=str))
 
     @property
     def least_order(self) -> int:
@@ -318,12 +323,5 @@ class Problem:
             search.try_from(search.working.from_user(coordinates))
         return result_of(search, self._positions)
 
-    def latex(self) -> str:
-        """LaTeX source of what a notebook shows, without dollar signs."""
-        return show_problem(self._data, LATEX)
-
-    def __repr__(self) -> str:
-        return show_problem(self._data, TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(self.latex())
+    def _shown(self, notation: Notation) -> str:
+        return show_problem(self._data, notation)

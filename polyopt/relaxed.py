@@ -13,7 +13,7 @@ from polyopt.conic.export import sdpa_lines
 from polyopt.conic.picos_solver import to_picos
 from polyopt.conic.program import ConicProgram
 from polyopt.display.matrices import symbolic_matrix
-from polyopt.display.notation import LATEX, TEXT, Notation, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.display.relaxations import show_relaxation
 from polyopt.files import write_lines
 from polyopt.hierarchy.attempt import attempt
@@ -30,7 +30,7 @@ from polyopt.relaxation.cliques import Plan, plan_cliques
 from polyopt.relaxation.layout import Block, Layout
 from polyopt.relaxation.options import Options
 from polyopt.relaxation.size import refuse_if_too_large
-from polyopt.relaxation.symbolic import block_to_sympy, expectation
+from polyopt.relaxation.symbolic import MomentNames, block_to_sympy, expectation
 from polyopt.relaxation.views import (
     CliqueView,
     clique_views,
@@ -43,7 +43,7 @@ from polyopt.solution.point import Point
 from polyopt.solution.result import Result
 
 
-class Relaxation:
+class Relaxation(Typeset):
     """One semidefinite relaxation of a problem, made by `Problem.relax`. It is only data.
 
     Examples
@@ -69,6 +69,10 @@ class Relaxation:
     @cached_property
     def _plan(self) -> Plan:
         return plan_cliques(self._data, self._options)
+
+    @cached_property
+    def _names(self) -> MomentNames:
+        return MomentNames.of(self._data, self.order)
 
     @cached_property
     def _unscaled(self) -> WorkingProblem:
@@ -113,7 +117,7 @@ class Relaxation:
         for letter in current.letters:
             if letter.is_lifted and letter not in self._data.variables:
                 raise ValueError(f"{letter} is not a variable of the problem, so it has no moments")
-        return expectation(current, self._data.lifted)
+        return expectation(current, self._names)
 
     def moment_matrix(
         self, order: int | None = None, *, clique: int = 0, labelled: bool = False
@@ -135,7 +139,7 @@ class Relaxation:
         return self._matrix(block, labelled)
 
     def _matrix(self, block: Block, labelled: bool) -> Any:
-        return (symbolic_matrix if labelled else block_to_sympy)(block, self._data.lifted)
+        return (symbolic_matrix if labelled else block_to_sympy)(block, self._names)
 
     def to_picos(self) -> Any:
         """The relaxation as a PICOS problem, unscaled. A maximization is negated."""
@@ -172,13 +176,3 @@ class Relaxation:
             layout = str(error)
         plan = self._plan if isinstance(layout, str) else layout.plan
         return show_relaxation(self._data, self._options, plan, layout, notation)
-
-    def latex(self) -> str:
-        """LaTeX source of what a notebook shows, without dollar signs."""
-        return self._shown(LATEX)
-
-    def __repr__(self) -> str:
-        return self._shown(TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(self.latex())

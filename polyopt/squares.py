@@ -25,8 +25,8 @@ from polyopt.algebra.polynomial import Polynomial, largest_coefficient, real_val
 from polyopt.algebra.printing import counted
 from polyopt.conic.program import Array, ConicProgram, Settings
 from polyopt.conic.solvers import check_solver, solve_conic
-from polyopt.display.identities import DIGITS, show_identity
-from polyopt.display.notation import LATEX, TEXT, Notation, displayed
+from polyopt.display.identities import DIGITS, digits_for, show_identity
+from polyopt.display.notation import Notation, Typeset
 from polyopt.model.data import read_problem
 from polyopt.model.frame import Frame
 from polyopt.model.working import WorkingProblem
@@ -43,7 +43,7 @@ _MOST_CANDIDATES, _MOST_BASIS, _MOST_PRODUCTS = 100_000, 1_000, 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decomposition:
+class Decomposition(Typeset):
     """The answer of `sum_of_squares`. It is true for "yes" and false for "no".
 
     Attributes
@@ -78,15 +78,10 @@ class Decomposition:
         if self.status != "yes":
             return notation.table(title, [("polynomial", notation.polynomial(self._given))])
         # Small beside the smallest term, since the terms may be of very different sizes.
-        least = 0.1**DIGITS * min(map(abs, self._given.terms.values()), default=0)
+        sizes = list(map(abs, self._given.terms.values()))
+        least = 0.1**DIGITS * min(sizes, default=0)
         summand = Term((), (), [(q,) for q in self._squares])._significant(least)
-        return show_identity(title, self._given, [summand], notation)
-
-    def __str__(self) -> str:
-        return self._shown(TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(self._shown(LATEX))
+        return show_identity(title, self._given, [summand], notation, digits_for(sizes))
 
 
 def sum_of_squares(

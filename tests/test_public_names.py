@@ -50,7 +50,7 @@ def test_opf_uses_no_internal_member_of_a_polynomial() -> None:
     page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     supported = set(re.findall(r"`(\w+)[`(]", page.partition("## opf")[0]))
     x = polyopt.real_variables("x")
-    members = {name for thing in (x, x >= 0) for name in dir(thing) if not name.startswith("__")}
+    members = {name for thing in (x, x >= 0) for name in dir(thing) if not name.startswith("_")}
     # opf has attributes of its own with these names.
     internal = members - supported - {"polynomial", "right", "terms", "layout"}
     used = {

@@ -40,7 +40,7 @@ def reproduce(
     ] = None,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="Give up on a solve after this long.")
-    ] = 900.0,
+    ] = 3600.0,
     no_solve: Annotated[
         bool, typer.Option("--no-solve", help="Only report what the state file holds.")
     ] = False,

@@ -140,8 +140,10 @@ class PolynomialArray(OutsideSympy):
         return np.array2string(self._entries, separator=", ", threshold=_MOST_LISTED)
 
     def _repr_latex_(self) -> str | None:
-        if self.ndim > 2 or not self.size:
-            return None
+        return f"${self.latex()}$" if self.ndim <= 2 and self.size else None
+
+    def latex(self) -> str:
+        """LaTeX source of what a notebook shows of a vector or matrix, without dollar signs."""
         entries = self._entries.reshape(len(self), -1)  # a vector is a column
 
         def entry(i: int, j: int) -> str:
@@ -149,7 +151,7 @@ class PolynomialArray(OutsideSympy):
                 return str(entries[i, j].latex())
             return printing.latex(entries[i, j].terms, _TERMS_IN_AN_ENTRY)
 
-        return f"${latex.matrix(latex.cells(entries.shape, entry))}{_size_note(self.shape)}$"
+        return latex.matrix(latex.cells(entries.shape, entry)) + _size_note(self.shape)
 
     __add__, __radd__ = _elementwise(operator.add), _elementwise(operator.add, True)
     __sub__, __rsub__ = _elementwise(operator.sub), _elementwise(operator.sub, True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -87,6 +88,23 @@ class Parametric:
 
         # Parameters stand for real data, also under a root or in a denominator.
         return from_sympy_number(self.expression.xreplace({sympy.I: -sympy.I}))
+
+    def at(self, values: Mapping[Any, Any]) -> Coefficient:
+        """With values for some parameters, which must not undo what `conjugate` assumes."""
+        import sympy
+
+        value = self.expression.xreplace(values)
+        mirrored = to_sympy_number(self.conjugate()).xreplace(values)
+        given = ", ".join(f"{key} = {values[key]}" for key in values if key != values[key])
+        if value.has(sympy.zoo, sympy.nan):
+            raise ValueError(f"the coefficient {self.expression} is not finite at {given}")
+        number, expected = from_sympy_number(value), from_sympy_number(mirrored)
+        error = to_sympy_number(number.conjugate() + -expected)
+        if error.evalf(chop=1e-9 * max(magnitude(number), 1)) != 0:
+            raise ValueError(
+                f"the coefficient {self.expression} has a root that is not real at {given}"
+            )
+        return number
 
     def __complex__(self) -> complex:
         names = ", ".join(sorted(symbol.name for symbol in self.expression.free_symbols))

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 from polyopt.algebra import latex as tex
 from polyopt.algebra import printing
@@ -24,8 +24,13 @@ Rewrite = Callable[[Polynomial], Polynomial]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
-    """A condition on the variables, made by ``<=``, ``>=``, ``==`` or `psd`."""
+    """A condition on the variables, made by ``<=``, ``>=``, ``==`` or `psd`.
 
+    By `kind`, its `parts` are: g for the "inequality" g >= 0; h for the "equality" h == 0; p and c
+    for the "modulus" abs(p) <= c; and for "psd", the entries row by row.
+    """
+
+    kind: ClassVar[str]
     is_redundant: bool = field(default=False, kw_only=True)
 
     @property
@@ -89,6 +94,7 @@ class _Scalar(Constraint):
 class Inequality(_Scalar):
     """g >= 0, for a real-valued g: the right side less the left if written as `at_most`."""
 
+    kind = "inequality"
     at_most: bool = False
 
     def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
@@ -102,6 +108,8 @@ class Inequality(_Scalar):
 class Equality(_Scalar):
     """h = 0. A complex-valued h stands for two real equations."""
 
+    kind = "equality"
+
     def layout(self, show: Callable[[Polynomial], str], latex: bool) -> str:
         return f"{show(self.right + self.polynomial)} {'=' if latex else '=='} {show(self.right)}"
 
@@ -110,6 +118,7 @@ class Equality(_Scalar):
 class ModulusBound(Constraint):
     """|p| <= c, for a real-valued c."""
 
+    kind = "modulus"
     inside: Polynomial
     limit: Polynomial
 
@@ -143,6 +152,7 @@ class ModulusBound(Constraint):
 class MatrixInequality(Constraint):
     """A Hermitian matrix of polynomials is positive semidefinite."""
 
+    kind = "psd"
     matrix: Matrix
 
     @property

@@ -33,6 +33,7 @@ _NAME = re.compile(r"([^\W\d_]+)(\d*)((?:[_^][^\W_]+(?:,\d+)*)*)")
 
 # A matrix with more rows or columns than this shows only its first and last few.
 SHOWN_ROWS = 16
+DATA_DIGITS = 6
 
 
 def words(text: str) -> str:
@@ -65,7 +66,7 @@ def _word(text: str) -> str:
     return text if len(text) == 1 or re.fullmatch(r"[\d,]+", text) else words(text)
 
 
-def number(value: Coefficient, digits: int = 6) -> str:
+def number(value: Coefficient, digits: int = DATA_DIGITS) -> str:
     """A coefficient. One that is a sum comes in parentheses."""
     if isinstance(value, Parametric):
         return _parametric(value, digits)
@@ -84,6 +85,8 @@ def _real(value: float | Fraction, digits: int) -> str:
         return str(value) if value.denominator == 1 else "-" * (value < 0) + size
     if not math.isfinite(value):
         return words("nan") if math.isnan(value) else "-" * (value < 0) + r"\infty"
+    if digits == DATA_DIGITS and abs(float(f"{value:.10g}") - value) <= 1e-15 * abs(value):
+        digits = 10  # A number that someone typed keeps all that they typed.
     mantissa, _, exponent = f"{value + 0:.{digits}g}".partition("e")
     return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
 
@@ -115,8 +118,9 @@ def cells(
     shape: tuple[int, ...],
     entry: Callable[[int, int], str],
     dots: Sequence[str] = (r"\cdots", r"\vdots", r"\ddots"),
+    shown: Sequence[int | None] | None = None,
 ) -> list[list[str]]:
-    """The entries to show of a matrix; the others are never asked for."""
+    """The entries to show of a matrix, or those of the `shown` rows and columns."""
     across, down, diagonal = dots
 
     def cell(i: int | None, j: int | None) -> str:
@@ -124,7 +128,8 @@ def cells(
             return diagonal if j is None else down
         return across if j is None else entry(i, j)
 
-    return [[cell(i, j) for j in shown_indices(shape[1])] for i in shown_indices(shape[0])]
+    rows, columns = (shown or shown_indices(side) for side in shape)
+    return [[cell(i, j) for j in columns] for i in rows]
 
 
 def array(rows: Iterable[Sequence[str]], columns: str, skip: str = "") -> str:

@@ -48,7 +48,7 @@ class OutsideSympy:
 
         raise sympy.SympifyError(
             f"{self} is no SymPy expression, and {NO_FUNCTIONS}. Write abs(p), p.conj() and "
-            "p == q without SymPy, or convert with to_sympy()"
+            "p == q without SymPy and with the polynomial on the left, or convert with to_sympy()"
         )
 
 
@@ -179,12 +179,14 @@ class Polynomial(OutsideSympy):
                     raise TypeError(f"the parameter {symbol} takes a number, not {value}")
                 parameters[symbol] = real.to_sympy()
                 check_assumptions(symbol, parameters[symbol])
-            return as_coefficient(coefficient.expression.xreplace(parameters))
+            return coefficient.at(parameters)
 
         return self.map_coefficients(with_values).compose(images)
 
     def _values_in(self, values: Mapping[Any, Any]) -> dict[Letter, Any]:
         """Match keys to our variables: variables, arrays of them, names and SymPy symbols."""
+        if not hasattr(values, "items"):
+            raise TypeError(f"give values by variable or by name, as in {{x: 2}}, not {values!r}")
         named = {letter.name: letter for letter in self.letters}
         pairs, found = list(values.items()), {}
         while pairs:

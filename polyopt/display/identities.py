@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from polyopt.algebra.constraint import Matrix
@@ -24,13 +25,24 @@ class Summand:
     tau: Polynomial | None = None
 
 
+def digits_for(sizes: Iterable[float]) -> int:
+    """So many that rounding the largest of these numbers does not swamp the smallest."""
+    ordered = sorted(filter(None, sizes)) or [1.0]
+    return min(max(DIGITS - 1 + math.ceil(math.log10(ordered[-1] / ordered[0])), DIGITS), 10)
+
+
 def show_identity(
-    title: str, left: Polynomial, summands: Sequence[Summand], notation: Notation, rest: str = ""
+    title: str,
+    left: Polynomial,
+    summands: Sequence[Summand],
+    notation: Notation,
+    digits: int,
+    rest: str = "",
 ) -> str:
     """The numbers are rounded, so the sides are only nearly equal. `rest` names a last summand."""
-    lines = [line for summand in summands for line in summand_lines(summand, notation)]
+    lines = [line for summand in summands for line in summand_lines(summand, notation, digits)]
     first, *others = [*lines, notation.words(rest)] if rest else lines or ["0"]
-    rows = [notation.polynomial(left), f"{notation.nearly} {first}"]
+    rows = [notation.polynomial(left, digits=max(digits, 6)), f"{notation.nearly} {first}"]
     if len(left.terms) <= _TERMS_BEFORE_A_BREAK:
         rows = [" ".join(rows)]
     rows += [notation.indent + f"+ {line}".replace("+ -", "- ") for line in others]
@@ -47,29 +59,31 @@ def show_outline(title: str, left: str, sizes: Sequence[int], notation: Notation
     return notation.table(title, [("", row) for row in rows])
 
 
-def summand_lines(summand: Summand, notation: Notation) -> list[str]:
+def summand_lines(summand: Summand, notation: Notation, digits: int = DIGITS) -> list[str]:
     """Lines that add up to the summand. There are none if it is zero."""
 
     def written(polynomial: Polynomial) -> str:
-        return notation.polynomial(polynomial, _MOST_TERMS, DIGITS)
+        return notation.polynomial(polynomial, _MOST_TERMS, digits)
 
     def factor(polynomial: Polynomial, text: str) -> str:
         return notation.group.format(text) if len(polynomial.terms) > 1 else text
 
     def square(vector: Sequence[Polynomial]) -> str:
         if len(vector) > 1:
-            column = notation.matrix(tuple((p,) for p in vector), DIGITS)
+            column = notation.matrix(tuple((p,) for p in vector), digits)
             return notation.quadratic_form.format(column, notation.matrix(matrices[0], 6))
         (p,) = vector
         if not p.degree:
-            return notation.number(abs(complex(p)) ** 2, DIGITS)
+            return notation.number(abs(complex(p)) ** 2, digits)
         if is_real_valued(p):
             return notation.square.format(written(p.real))
         return notation.modulus_squared.format(written(p))
 
     matrices = [g for g in summand.factors if len(g) > 1]
     scalars = [g[0][0] for g in summand.factors if len(g) == 1]
-    weights = [notation.group.format(notation.polynomial(g, _MOST_TERMS)) for g in scalars]
+    weights = [
+        notation.group.format(notation.polynomial(g, _MOST_TERMS, max(digits, 6))) for g in scalars
+    ]
     if (tau := summand.tau) is not None:
         product = notation.times.join([factor(tau, written(tau)), *weights])
         is_real = is_real_valued(scalars[0])

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from polyopt.algebra import latex, printing
-from polyopt.algebra.monomial import Letter, Monomial
+from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.display.notation import LATEX, TEXT, Notation, displayed
+from polyopt.display.notation import LATEX, Notation, Typeset
 from polyopt.relaxation.layout import Block
-from polyopt.relaxation.symbolic import block_entry, block_to_sympy, moment_name
+from polyopt.relaxation.symbolic import MomentNames, block_entry, block_to_sympy
 
 _DECIMALS = 4
 _TERMS_IN_AN_ENTRY = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LabelledMatrix:
+class LabelledMatrix(Typeset):
     """A matrix to look at. It has no arithmetic, so its labels cannot go stale.
 
     Attributes
@@ -34,48 +38,62 @@ class LabelledMatrix:
     matrix: Any
     rows: tuple[Polynomial, ...]
     columns: tuple[Polynomial, ...]
-    _text: str
-    _latex: str
+    _entry: Callable[[Notation, int, int], str]
+    _note: str
 
     def latex(self) -> str:
-        """LaTeX source of what a notebook shows, without dollar signs."""
-        return self._latex
+        """LaTeX source of all the rows, without dollar signs."""
+        return self._bordered(LATEX, range(len(self.rows)))
 
-    def __repr__(self) -> str:
-        return self._text
+    def _shown(self, notation: Notation) -> str:
+        return self._bordered(notation, latex.shown_indices(len(self.rows)))
 
-    def _repr_latex_(self) -> str:
-        return displayed(self._latex)
+    def _bordered(self, notation: Notation, shown: Sequence[int | None]) -> str:
+        across, down, _ = notation.dots
+        body = latex.cells(self.matrix.shape, partial(self._entry, notation), notation.dots, shown)
+        top = [across if k is None else notation.polynomial(self.columns[k]) for k in shown]
+        side = [down if k is None else notation.polynomial(self.rows[k]) for k in shown]
+        cells = [["", *top], *([label, *row] for label, row in zip(side, body, strict=True))]
+        notes = filter(None, [f"{len(self.rows):,} rows" * (None in shown), self._note])
+        note = f"({remarks})" if (remarks := "; ".join(notes)) else ""
+        if not notation.is_latex:
+            return f"{_ruled(cells)}\n{note}".rstrip()
+        cells[1][0] = rf"\hline {cells[1][0]}"
+        source = latex.array(cells, "c|" + "c" * len(shown), "[3pt]")
+        return rf"{source} \quad {latex.words(note)}" if note else source
 
 
-def symbolic_matrix(block: Block, variables: Sequence[Letter]) -> LabelledMatrix:
+def symbolic_matrix(block: Block, names: MomentNames) -> LabelledMatrix:
     def entry(notation: Notation, i: int, j: int) -> str:
-        return moments_of(block_entry(block, i, j), variables, notation, _TERMS_IN_AN_ENTRY)
+        return moments_of(block_entry(block, i, j), names, notation, _TERMS_IN_AN_ENTRY)
 
-    return _labelled(block_to_sympy(block, variables), block, entry)
+    return _labelled(block_to_sympy(block, names), block, entry)
 
 
 def solved_matrix(block: Block, values: Any, unit: Callable[[Polynomial], float]) -> LabelledMatrix:
     """`unit` gives the size for which an entry was scaled: a small one gets more decimals."""
 
     def entry(notation: Notation, i: int, j: int) -> str:
+        if cmath.isnan(values[i, j]):
+            return "*"
         size = min(unit(block_entry(block, i, j)) or 1.0, 1.0)
         decimals, value = _DECIMALS - math.ceil(math.log10(size)), complex(values[i, j])
         return notation.number(complex(round(value.real, decimals), round(value.imag, decimals)))
 
-    return _labelled(values, block, entry)
+    note = "* is a moment that this relaxation leaves open" if np.isnan(values).any() else ""
+    return _labelled(values, block, entry, note)
 
 
 def moments_of(
     polynomial: Polynomial,
-    variables: Sequence[Letter],
+    names: MomentNames,
     notation: Notation,
     most: int = printing.SHOWN_TERMS,
 ) -> str:
     """L(p), in the symbols of the moment matrix."""
 
     def spell(monomial: Monomial) -> str:
-        if name := moment_name(monomial, variables):
+        if name := names.name(monomial):
             return notation.name(name)
         return f"L({notation.polynomial(Polynomial({monomial: 1}))})"
 
@@ -84,26 +102,10 @@ def moments_of(
 
 
 def _labelled(
-    matrix: Any, block: Block, entry: Callable[[Notation, int, int], str]
+    matrix: Any, block: Block, entry: Callable[[Notation, int, int], str], note: str = ""
 ) -> LabelledMatrix:
     columns = tuple(Polynomial({u: 1}) for u in block.basis) * len(block.matrix)
-    rows = tuple(u.conj() for u in columns)
-    shown = latex.shown_indices(block.size)
-
-    def bordered(notation: Notation) -> list[list[str]]:
-        across, down, _ = notation.dots
-        body = latex.cells(matrix.shape, lambda i, j: entry(notation, i, j), notation.dots)
-        top = [across if k is None else notation.polynomial(columns[k]) for k in shown]
-        side = [down if k is None else notation.polynomial(rows[k]) for k in shown]
-        return [["", *top], *([label, *row] for label, row in zip(side, body, strict=True))]
-
-    text, typeset = _ruled(bordered(TEXT)), bordered(LATEX)
-    typeset[1][0] = rf"\hline {typeset[1][0]}"
-    source = latex.array(typeset, "c|" + "c" * len(shown), "[3pt]")
-    if None in shown:
-        size = f"({block.size:,} rows)"
-        text, source = f"{text}\n{size}", rf"{source} \quad {latex.words(size)}"
-    return LabelledMatrix(matrix, rows, columns, text, source)
+    return LabelledMatrix(matrix, tuple(u.conj() for u in columns), columns, entry, note)
 
 
 def _ruled(cells: list[list[str]]) -> str:

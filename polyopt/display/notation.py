@@ -98,7 +98,7 @@ class _Latex(Notation):
     def polynomial(
         self, polynomial: Polynomial, most: int = printing.SHOWN_TERMS, digits: int = 6
     ) -> str:
-        return printing.latex(polynomial.terms, most, min(digits, 6))
+        return printing.latex(polynomial.terms, most, digits)
 
     def matrix(self, entries: Matrix, digits: int) -> str:
         return latex.matrix([[self.polynomial(p, digits=digits) for p in row] for row in entries])
@@ -140,9 +140,23 @@ class _Latex(Notation):
 TEXT, LATEX = Notation(), _Latex()
 
 
-def displayed(source: str) -> str:
-    """What `_repr_latex_` returns."""
-    return rf"$\displaystyle {source}$"
+class Typeset:
+    """Shows as text in a terminal, and as mathematics in a notebook."""
+
+    def _shown(self, notation: Notation) -> str:
+        raise NotImplementedError
+
+    def latex(self) -> str:
+        """LaTeX source of what a notebook shows, without dollar signs."""
+        return self._shown(LATEX)
+
+    def __str__(self) -> str:
+        return self._shown(TEXT)
+
+    __repr__ = __str__
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self._shown(LATEX)}$"
 
 
 def _without_noise(value: complex, digits: int) -> complex:

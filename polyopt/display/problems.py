@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from polyopt.algebra.constraint import Equality, Inequality, MatrixInequality, ModulusBound
 from polyopt.algebra.monomial import Letter
 from polyopt.algebra.printing import SHOWN_TERMS, counted
 from polyopt.display.notation import Notation
@@ -15,10 +14,10 @@ _MOST_CONSTRAINTS, _MOST_TERMS = 20, 200
 _SAMPLE_CONSTRAINTS, _SAMPLE_TERMS = 5, 3
 _MOST_LISTED_VARIABLES = 8
 _KINDS = {
-    Equality: "equality",
-    Inequality: "inequality",
-    ModulusBound: "modulus bound",
-    MatrixInequality: "matrix inequality",
+    "equality": "equality",
+    "inequality": "inequality",
+    "modulus": "modulus bound",
+    "psd": "matrix inequality",
 }
 
 
@@ -27,9 +26,12 @@ def show_problem(data: ProblemData, notation: Notation) -> str:
     is_small = len(constraints) <= _MOST_CONSTRAINTS and (
         sum(len(p.terms) for p in data.polynomials()) <= _MOST_TERMS
     )
-    most, digits = (SHOWN_TERMS, 10) if is_small else (_SAMPLE_TERMS, 6)
+    most = SHOWN_TERMS if is_small else _SAMPLE_TERMS
+    digits = 10 if is_small and not notation.is_latex else 6
     shown = constraints if is_small else constraints[:_SAMPLE_CONSTRAINTS]
     rows = [(data.sense, notation.polynomial(data.stated_objective, most, digits))]
+    if not data.objective.terms:
+        rows = [("find", notation.words("a point"))]
     for position, constraint in enumerate(shown):
         formula = notation.constraint(constraint, most, digits)
         formula += notation.words("  (redundant)") * constraint.is_redundant
@@ -37,7 +39,9 @@ def show_problem(data: ProblemData, notation: Notation) -> str:
     if left_out := len(constraints) - len(shown):
         rows.append(("", notation.words(f"... and {counted(left_out, 'more constraint')}")))
     if is_small and notation.is_latex and data.variables:
-        rows.insert(1, ("over", _domain(data.variables, notation)))
+        rows.insert(
+            1, ("over" if data.objective.terms else "with", _domain(data.variables, notation))
+        )
     return notation.table("" if is_small else _size(data), rows, label_width=10)
 
 
@@ -63,6 +67,6 @@ def _domain(variables: Sequence[Letter], notation: Notation) -> str:
 def _size(data: ProblemData) -> str:
     fields = _by_field(data.variables).items()
     variables = " and ".join(counted(len(own), f"{field} variable") for field, own in fields)
-    kinds = Counter(map(type, data.constraints))
+    kinds = Counter(constraint.kind for constraint in data.constraints)
     constraints = [counted(kinds[kind], noun) for kind, noun in _KINDS.items() if kinds[kind]]
     return f"Problem in {variables or 'no variables'}: {', '.join(constraints) or 'no constraints'}"

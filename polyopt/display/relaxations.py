@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 from polyopt.algebra import latex, printing
 from polyopt.algebra.constraint import Equality
-from polyopt.algebra.monomial import ONE, Letter, Monomial
+from polyopt.algebra.monomial import ONE, Monomial
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.display.matrices import moments_of
 from polyopt.display.notation import LATEX, Notation, Row
@@ -17,7 +17,7 @@ from polyopt.model.data import ProblemData
 from polyopt.relaxation.cliques import Plan
 from polyopt.relaxation.layout import UNIT, Block, Layout
 from polyopt.relaxation.options import Clique, Options
-from polyopt.relaxation.symbolic import block_entry
+from polyopt.relaxation.symbolic import MomentNames, block_entry
 from polyopt.relaxation.views import whole_block
 
 _MOST_CLIQUES, _MOST_CLIQUE_VARIABLES, _MOST_SIZES = 6, 12, 6
@@ -80,9 +80,9 @@ def _program(data: ProblemData, layout: Layout) -> list[Row]:
         return []
     # The constraints in the user's order, and then the moment matrices.
     conditions.sort(key=lambda pair: (pair[0].constraint is None, pair[0].constraint or 0))
-    variables = data.lifted
-    return [(data.sense, moments_of(data.stated_objective, variables, LATEX))] + [
-        ("" if k else "subject to", f"{_block(block, variables)} {relation} 0")
+    names = MomentNames.of(data, layout.order)
+    return [(data.sense, moments_of(data.stated_objective, names, LATEX))] + [
+        ("" if k else "subject to", f"{_block(block, names)} {relation} 0")
         for k, (block, relation) in enumerate(conditions)
     ]
 
@@ -106,11 +106,11 @@ def _zero_blocks(data: ProblemData, layout: Layout) -> list[Block]:
     ]
 
 
-def _block(block: Block, variables: Sequence[Letter]) -> str:
+def _block(block: Block, names: MomentNames) -> str:
     def written(part: Block) -> str:
         cells = latex.cells(
             (part.size, part.size),
-            lambda i, j: moments_of(block_entry(part, i, j), variables, LATEX),
+            lambda i, j: moments_of(block_entry(part, i, j), names, LATEX),
         )
         return latex.matrix(cells, "[3pt]") if part.size > 1 else cells[0][0]
 

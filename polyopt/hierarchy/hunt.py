@@ -56,7 +56,7 @@ def _try_atoms(search: Search, outcome: Outcome) -> None:
             search.try_from(atom + stretch * away)
     solved = outcome.solution.status is ConicStatus.SOLVED
     if atoms.complete and solved and len(set(found)) == reached == len(found):
-        search.minimizer_count = reached
+        search.minimizer_count, search.counting_order = reached, outcome.layout.order
 
 
 def _try_samples(search: Search, moments: SecondMoments) -> None:

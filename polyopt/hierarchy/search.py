@@ -47,6 +47,7 @@ class Search:
         self.interrupted = False
         self.proofs: list[Outcome] = []
         self.minimizer_count: int | None = None  # by the rank test
+        self.counting_order = 0
         self.looked_far_in: WorkingProblem | None = None
         self.random = np.random.default_rng(0)
         self.seconds = {"build": 0.0, "solve": 0.0, "polish": 0.0}
@@ -112,12 +113,20 @@ class Search:
         self.seconds["solve"] += outcome.solve_seconds
         self.interrupted |= outcome.solution.interrupted
         if outcome.bound > -math.inf:
-            # The best proof of each kind is enough to keep.
-            same = [proof for proof in self.proofs if proof.safe == outcome.safe]
-            others = [proof for proof in self.proofs if proof.safe != outcome.safe]
-            self.proofs = [*others, max([outcome, *same], key=lambda proof: proof.bound)]
-            self._refuse_points_under_bound()
+            self._take_in(outcome)
         return outcome
+
+    def _take_in(self, outcome: Outcome) -> None:
+        """Keep the best proof of each kind. Once the gap is closed, the simplest is the best."""
+        closing = self.proof if self.is_optimal else None
+        if closing and closing.layout.order < outcome.layout.order and closing.safe >= outcome.safe:
+            gain = outcome.bound - closing.bound
+            if gain <= self.allowance(min(self.goal.gap, 1e-7)):
+                return
+        same = [proof for proof in self.proofs if proof.safe == outcome.safe]
+        others = [proof for proof in self.proofs if proof.safe != outcome.safe]
+        self.proofs = [*others, max([outcome, *same], key=lambda proof: proof.bound)]
+        self._refuse_points_under_bound()
 
     def try_from(self, start: Complexes) -> Incumbent | None:
         """Polish a start in the frame, if there is time, and keep the point if it passes."""

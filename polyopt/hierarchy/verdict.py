@@ -72,11 +72,11 @@ def _message(search: Search, status: Status, points: int, advice: str) -> str:
         why = "too loosely bounded" if bounded else "not known to be bounded"
         sentences.append(f"The variables are {why}, so this holds only to the solver's tolerance.")
     if status not in (Status.OPTIMAL, Status.INFEASIBLE):
-        sentences.append(advice)
         if search.history and not proof and not bounded:
             sentences.append(
                 "The problem may be unbounded; if it is not, add a ball with with_ball(radius)."
             )
+        sentences.append(advice)
     return " ".join(sentences)
 
 
@@ -87,9 +87,15 @@ def _verdict(search: Search, status: Status, points: int) -> str:
         return "Neither a feasible point nor a finite bound was found."
     order = search.proof.layout.order
     found = "one point" if points == 1 else f"{points} points"
-    others = ", and that there is no other" if search.is_exhaustive else ""
+    optimal, counter = f"Order {order} proves {found} globally optimal", ""
+    if not search.plain.source.objective.degree:  # Every feasible point is as good as another.
+        optimal = "One point is feasible" if points == 1 else f"{points} points are feasible"
+        counter = f" order {search.counting_order} proves"
+    elif search.counting_order != order:
+        counter = f" order {search.counting_order}"
+    others = f", and{counter} that there is no other" if search.is_exhaustive else ""
     return {
-        Status.OPTIMAL: f"Order {order} proves {found} globally optimal{others}.",
+        Status.OPTIMAL: f"{optimal}{others}.",
         Status.FEASIBLE: f"A feasible point was found, but order {order} leaves a gap.",
         Status.BOUND_ONLY: f"Order {order} gives a bound, but no feasible point was found.",
         Status.INFEASIBLE: f"Order {order} proves that no point is feasible.",

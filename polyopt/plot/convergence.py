@@ -14,6 +14,7 @@ import numpy as np
 from polyopt.conic.program import Floats
 from polyopt.plot import style
 from polyopt.solution.result import Result
+from polyopt.solution.solved import SolvedRelaxation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,9 @@ def bounds(
     listed = list(results) if isinstance(results, Iterable) else [results]
     if strangers := [each for each in listed if not isinstance(each, Result)]:
         raise TypeError(f"expected a Result or a list of them, not {type(strangers[0]).__name__}")
+    sources = [each.relaxation._outcome.working.source for each in listed if each.relaxation]
+    if len({(str(data.objective), len(data.constraints)) for data in sources}) > 1:
+        raise ValueError("these results are of different problems: draw each with its own label")
     pairs = sorted((pair for each in listed for pair in _by_order(each)), key=lambda pair: pair[0])
     orders, values = np.array(pairs, float).reshape(-1, 2).T
     ax = style.axes(ax)
@@ -81,23 +85,29 @@ def mismatches(
 
 
 def eigenvalue_ratios(
-    result: Result | Iterable[float], *, label: str | None = None, ax: Axes | None = None
+    result: Result | SolvedRelaxation | Iterable[float],
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw each clique's largest eigenvalue over its second largest, in rising order.
 
     They are those of the first-order moment matrices in a result's last relaxation. In place of a
     result, give the ratios themselves.
     """
-    if isinstance(result, Result):
-        solved = result.relaxation
-        usable = solved and solved.status in ("solved", "stalled")
-        result = solved.eigenvalue_ratios if solved and usable else ()
+    meaning = "rank one above $10^4$"
+    if isinstance(result, Result | SolvedRelaxation):
+        solved, result = result.relaxation if isinstance(result, Result) else result, ()
+        if solved and solved.status in ("solved", "stalled"):
+            result, working = solved.eigenvalue_ratios, solved._outcome.working
+            if any(working.symmetry.charge((x,)) for x in working.data.variables):
+                meaning += ", but for the problem's symmetry"
     values = np.sort(_numbers(result))
     ax = style.axes(ax)
     _logarithmic(ax, values, label, "no eigenvalues to show")
     if len(values):
         ax.set_yscale("log")
-        _reference(ax, _RANK_ONE, "rank one above $10^4$")
+        _reference(ax, _RANK_ONE, meaning)
         ax.update_datalim([(1, _RANK_ONE / 10), (1, _RANK_ONE * 10)])
     return _finish(ax, "Clique, by rising ratio", r"Eigenvalue ratio $\lambda_1 / \lambda_2$")
 

@@ -71,8 +71,8 @@ class Plane:
             real = sum(x.is_real for x in variables)
             slack = len(variables) > len(self.data.reported) + len(self.data.aliases)
             raise ValueError(
-                "a feasible set is drawn in two real variables or one complex variable, and this "
-                f"problem has {real} real and {len(variables) - real} complex"
+                "a feasible set is drawn in one or two real variables or one complex variable, and "
+                f"this problem has {real} real and {len(variables) - real} complex"
                 + ". Draw it before with_sphere adds a slack"
                 * slack
             )
@@ -112,15 +112,7 @@ class Plane:
         return np.zeros(places.shape, complex) + polynomial.evaluate(self.coordinates(places))
 
     def margin(self, inequality: Constraint, places: Complexes) -> Floats:
-        """A continuous function that is nonnegative just where the inequality holds."""
-        parts = [self.values(part, places) for part in inequality.parts]
-        if isinstance(inequality, ModulusBound):
-            return parts[1].real - abs(parts[0])
-        if isinstance(inequality, MatrixInequality):
-            size = len(inequality.matrix)
-            matrices = np.stack(parts, axis=-1).reshape(*places.shape, size, size)
-            return np.linalg.eigvalsh(np.nan_to_num(matrices))[..., 0]
-        return parts[0].real
+        return margin(inequality, [self.values(part, places) for part in inequality.parts])
 
     def feasible_places(self, window: Window) -> Complexes:
         """Where a grid over the window lands when Gauss-Newton steps pull it onto the set.
@@ -154,6 +146,17 @@ class Plane:
             np.where(violated, here / abs(gradients), 0),
             np.where(violated, gradients / abs(gradients), 0),
         )
+
+
+def margin(inequality: Constraint, parts: list[Complexes]) -> Floats:
+    """From its parts' values, a continuous function that is nonnegative just where it holds."""
+    if isinstance(inequality, ModulusBound):
+        return parts[1].real - abs(parts[0])
+    if isinstance(inequality, MatrixInequality):
+        size = len(inequality.matrix)
+        matrices = np.stack(parts, axis=-1).reshape(*parts[0].shape, size, size)
+        return np.linalg.eigvalsh(np.nan_to_num(matrices))[..., 0]
+    return parts[0].real
 
 
 def _step(distances: Floats, normals: Complexes) -> Complexes:

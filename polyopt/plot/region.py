@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from polyopt.conic.program import Complexes, Floats
 from polyopt.plot import style
 from polyopt.plot.levels import level_lines
+from polyopt.plot.line import graph
 from polyopt.plot.plane import NODES, Plane, Window, unit_grid
 from polyopt.plot.window import MOST_ELONGATED, fitting_window
 from polyopt.problem import Problem
@@ -23,7 +25,7 @@ def feasible_set(
     problem: Problem,
     result: Result | None = None,
     *,
-    window: tuple[float, float, float, float] | None = None,
+    window: Sequence[float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the feasible set and the objective's level lines. Nothing is solved.
@@ -31,16 +33,20 @@ def feasible_set(
     Parameters
     ----------
     problem
-        In two real variables, or in one complex variable.
+        In two real variables, or in one complex variable. In one real variable, the picture is
+        the objective's graph.
     result
         Its points are marked, with the level line through them.
     window
-        ``(left, right, bottom, top)``. By default it fits the set and the points.
+        ``(left, right, bottom, top)``, or ``(left, right)`` for a graph. By default it fits the
+        set and the points.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {type(problem).__name__}")
     if not isinstance(result, Result | None):
         raise TypeError(f"expected the Result of a solve, not {type(result).__name__}")
+    if [x.is_real for x in problem.variables] == [True]:
+        return graph(problem, result, window, ax)
     plane = Plane(problem._data)
     optimizers = np.array(
         [plane.place(point) for point in result.points] if result else [], complex
@@ -61,30 +67,18 @@ def feasible_set(
     elif len(drawn):
         ax.fill([], [], facecolor=style.PALE_BLUE, edgecolor=style.BLUE, label="feasible set")
     elif not lone:
+        _boundaries(ax, plane, grid)
         style.note(ax, "no feasible point in view")
 
     if problem.objective.degree:
         level_lines(ax, plane, view, result.value if result else None, optimizers, outline)
     if result and len(optimizers):
-        name = problem.sense + "r" if result.status == "optimal" else "best point"
-        name = name if problem.objective.degree else "solution"
-        ax.plot(
-            optimizers.real,
-            optimizers.imag,
-            "*",
-            color=style.VERMILION,
-            markersize=14 if len(optimizers) <= 12 else 9,
-            markeredgecolor="white",
-            markeredgewidth=0.7,
-            zorder=5,
-            label=name + "s" * (len(optimizers) > 1),
-            gid="optimizers",
-        )
+        style.stars(ax, optimizers.real, optimizers.imag, problem, result)
     style.legend_below(ax)
     return ax
 
 
-def _read_window(window: tuple[float, float, float, float]) -> Window:
+def _read_window(window: Sequence[float]) -> Window:
     refusal = f"the window is four finite numbers, left < right and bottom < top, not {window!r}"
     try:
         left, right, bottom, top = map(float, window)
@@ -126,6 +120,18 @@ def _area(ax: Axes, margin: Floats, grid: Complexes) -> Complexes:
             boundary.set_gid("boundary")
             return boundary.get_paths()[0].vertices @ np.array([1, 1j])
     return np.empty(0, complex)
+
+
+def _boundaries(ax: Axes, plane: Plane, grid: Complexes) -> None:
+    """Where no point is feasible, what each inequality allows shows why."""
+    label = "one inequality holds"
+    for inequality in plane.inequalities:
+        if (margin := plane.margin(inequality, grid)).max() > 0 > margin.min():
+            x, y, levels = grid.real, grid.imag, [0, 2 * margin.max()]
+            ax.contourf(x, y, margin, levels, colors=["black"], alpha=0.07, zorder=0.5)
+            ax.contour(x, y, margin, [0], colors=[style.BLUE], linewidths=1.1, linestyles="dotted")
+            ax.plot([], [], ":", color=style.BLUE, linewidth=1.1, label=label)
+            label = ""
 
 
 def _curves(ax: Axes, plane: Plane, grid: Complexes) -> Complexes:

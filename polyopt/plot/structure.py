@@ -12,6 +12,7 @@ from polyopt.plot import style
 from polyopt.relaxation.layout import Block, Layout
 from polyopt.relaxed import Relaxation
 from polyopt.solution.result import Result
+from polyopt.solution.solved import SolvedRelaxation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ _MOST_NAMES = 24
 _KINDS = {"moment": style.BLUE, "localizing": style.ORANGE}
 
 
-def blocks(relaxation: Relaxation | Result, *, ax: Axes | None = None) -> Axes:
+def blocks(relaxation: Relaxation | SolvedRelaxation | Result, *, ax: Axes | None = None) -> Axes:
     """Draw the semidefinite blocks along a diagonal, or above 60 of them, their number by size.
 
     A result stands for its last relaxation.
@@ -41,12 +42,12 @@ def blocks(relaxation: Relaxation | Result, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _solved(result: Result) -> Layout:
-    if not isinstance(result, Result):
+def _solved(result: Result | SolvedRelaxation) -> Layout:
+    if not isinstance(result, Result | SolvedRelaxation):
         raise TypeError(f"expected a Relaxation or a Result, not {type(result).__name__}")
-    if result.relaxation is None:
+    if (solved := result.relaxation if isinstance(result, Result) else result) is None:
         raise ValueError("this result holds no relaxation")
-    return result.relaxation._outcome.layout
+    return solved._outcome.layout
 
 
 def _kind(block: Block) -> str:
@@ -93,7 +94,7 @@ def _tally(ax: Axes, sizes: dict[str, list[int]]) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def cliques(relaxation: Relaxation | Result, *, ax: Axes | None = None) -> Axes:
+def cliques(relaxation: Relaxation | SolvedRelaxation | Result, *, ax: Axes | None = None) -> Axes:
     """Draw a row for each clique, with a mark under each of its variables, coloured by order.
 
     A result stands for its last relaxation. Above 24 variables they lose their names, and stand

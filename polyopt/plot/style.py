@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from polyopt.algebra import latex
+from polyopt.problem import Problem
+from polyopt.solution.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,11 +64,28 @@ def whole_ticks(axis: Axis) -> None:
 def note(ax: Axes, words: str) -> None:
     """Say why there is nothing to see."""
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-    ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", va="center", color=GREY, bbox=box)
+    ax.text(0.5, 0.9, words, transform=ax.transAxes, ha="center", va="center", color=GREY, bbox=box)
 
 
 def symbol(name: str) -> str:
-    """A variable's name: as mathematics if it is a letter with an index, else as it is written."""
-    if match := re.fullmatch(r"([A-Za-z])_?([0-9]*)", name):
-        return f"${match[1]}_{{{match[2]}}}$" if match[2] else f"${name}$"
-    return name.replace("$", r"\$")
+    """A variable's name: as mathematics if it is a letter with indices, else as it is written."""
+    source = latex.name(name)
+    is_plain = name.isascii() and "mathinner" not in source
+    return f"${source}$" if is_plain else name.replace("$", r"\$")
+
+
+def stars(ax: Axes, x: Any, y: Any, problem: Problem, result: Result) -> None:
+    """Mark a result's points."""
+    name = problem.sense + "r" if result.status == "optimal" else "best point"
+    ax.plot(
+        x,
+        y,
+        "*",
+        color=VERMILION,
+        markersize=14 if len(x) <= 12 else 9,
+        markeredgecolor="white",
+        markeredgewidth=0.7,
+        zorder=5,
+        label=(name if problem.objective.degree else "solution") + "s" * (len(x) > 1),
+        gid="optimizers",
+    )

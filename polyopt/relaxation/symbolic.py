@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from dataclasses import dataclass
 from typing import Any
 
 from polyopt.algebra.coefficient import to_sympy_number
 from polyopt.algebra.monomial import Letter, Monomial, conjugate, multiply
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.printing import monomial_text
+from polyopt.model.data import ProblemData, parameters_of
 from polyopt.relaxation.layout import Block
 from polyopt.relaxation.size import TooLargeError
 
@@ -16,37 +18,54 @@ MOST_SYMBOLIC_ROWS = 300
 _MOST_INDEXED_VARIABLES = 9
 
 
-def moment_name(monomial: Monomial, variables: Sequence[Letter]) -> str | None:
-    """The thesis's notation: ``y_a`` for L(x^a), and ``y^a_b`` for L(conj(z)^a z^b).
+@dataclass(frozen=True)
+class MomentNames:
+    """The thesis's notation: ``y_a`` for L(x^a), and ``y^a_b`` for L(conj(z)^a z^b)."""
 
-    None if the variables are too many for an index each.
-    """
-    if len(monomial) == 1 and not monomial[0].is_lifted:
-        return monomial[0].name
-    if not all(x.is_lifted for x in monomial):
-        raise ValueError(f"{monomial_text(monomial)} has no moment: it holds an unlifted variable")
-    if len(variables) > _MOST_INDEXED_VARIABLES:
-        return None
-    separator = "," if len(monomial) > 9 else ""
-    lower = separator.join(str(monomial.count(x)) for x in variables)
-    upper = separator.join(str(0 if x.is_real else monomial.count(x.partner)) for x in variables)
-    return f"y_{lower}" if all(x.is_real for x in variables) else f"y^{upper}_{lower}"
+    variables: tuple[Letter, ...]
+    letter: str
+    separator: str
+
+    @classmethod
+    def of(cls, data: ProblemData, order: int) -> MomentNames:
+        """Another letter takes the place of y if a parameter or unlifted variable is named so."""
+        others = [*parameters_of(data), *(x for x in data.variables if not x.is_lifted)]
+        taken = {match[1] for x in others if (match := re.match(r"(\D+?)[_^]?\d", x.name))}
+        letter = next(filter(lambda each: each not in taken, ("y", "m", "mu")), "moment")
+        return cls(data.lifted, letter, "," if 2 * order > 9 else "")
+
+    def name(self, monomial: Monomial) -> str | None:
+        """None if the variables are too many for an index each."""
+        variables = self.variables
+        if len(monomial) == 1 and not monomial[0].is_lifted:
+            return monomial[0].name
+        if not all(x.is_lifted for x in monomial):
+            text = monomial_text(monomial)
+            raise ValueError(f"{text} has no moment: it holds an unlifted variable")
+        if len(variables) > _MOST_INDEXED_VARIABLES:
+            return None
+        joined = ("," if len(monomial) > 9 else self.separator).join
+        lower = joined(str(monomial.count(x)) for x in variables)
+        if all(x.is_real for x in variables):
+            return f"{self.letter}_{lower}"
+        upper = joined(str(0 if x.is_real else monomial.count(x.partner)) for x in variables)
+        return f"{self.letter}^{upper}_{lower}"
 
 
-def moment_symbol(monomial: Monomial, variables: Sequence[Letter]) -> Any:
+def moment_symbol(monomial: Monomial, names: MomentNames) -> Any:
     import sympy
 
     if not monomial:
         return sympy.S.One
-    name = moment_name(monomial, variables) or f"L({monomial_text(monomial)})"
+    name = names.name(monomial) or f"L({monomial_text(monomial)})"
     return sympy.Symbol(name, real=True) if conjugate(monomial) == monomial else sympy.Symbol(name)
 
 
-def expectation(polynomial: Polynomial, variables: Sequence[Letter]) -> Any:
+def expectation(polynomial: Polynomial, names: MomentNames) -> Any:
     import sympy
 
     return sympy.Add(
-        *(to_sympy_number(c) * moment_symbol(m, variables) for m, c in polynomial.terms.items())
+        *(to_sympy_number(c) * moment_symbol(m, names) for m, c in polynomial.terms.items())
     )
 
 
@@ -57,7 +76,7 @@ def block_entry(block: Block, row: int, column: int) -> Polynomial:
     return Polynomial({multiply(m, factor): c for m, c in block.matrix[i][j].terms.items()})
 
 
-def block_to_sympy(block: Block, variables: Sequence[Letter]) -> Any:
+def block_to_sympy(block: Block, names: MomentNames) -> Any:
     import sympy
 
     if block.size > MOST_SYMBOLIC_ROWS:
@@ -67,5 +86,5 @@ def block_to_sympy(block: Block, variables: Sequence[Letter]) -> Any:
         )
     rows = range(block.size)
     return sympy.Matrix(
-        [[expectation(block_entry(block, i, j), variables) for j in rows] for i in rows]
+        [[expectation(block_entry(block, i, j), names) for j in rows] for i in rows]
     )

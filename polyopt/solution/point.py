@@ -16,11 +16,11 @@ from polyopt.algebra.monomial import Letter
 from polyopt.algebra.polynomial import Polynomial, is_real_valued
 from polyopt.conic.program import Complexes
 from polyopt.display.answers import show_point
-from polyopt.display.notation import LATEX, TEXT, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.model.data import ProblemData
 
 
-class Point(Mapping[str, Any]):
+class Point(Typeset, Mapping[str, Any]):
     """Values by variable name: floats for real variables, complex numbers for complex ones.
 
     A variable, a SymPy symbol, any polynomial, or an array of them works as a key too.
@@ -87,11 +87,8 @@ class Point(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._names)
 
-    def __repr__(self) -> str:
-        return show_point(self, TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(show_point(self, LATEX))
+    def _shown(self, notation: Notation) -> str:
+        return show_point(self, notation)
 
 
 def distinct(points: list[Point]) -> list[Point]:

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 from polyopt.algebra.constraint import Constraint
 from polyopt.display.answers import show_result
-from polyopt.display.notation import LATEX, TEXT, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.solution.certificate import Certificate
 from polyopt.solution.point import Point
 from polyopt.solution.solved import SolvedRelaxation
@@ -94,7 +94,7 @@ class Round:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Typeset):
     """The answer to a problem.
 
     Attributes
@@ -139,8 +139,5 @@ class Result:
     relaxation: SolvedRelaxation | None
     stopped: Stop
 
-    def __repr__(self) -> str:
-        return show_result(self, TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(show_result(self, LATEX))
+    def _shown(self, notation: Notation) -> str:
+        return show_result(self, notation)

@@ -23,7 +23,7 @@ from polyopt.conic.duality import dual_value
 from polyopt.conic.program import ConicStatus, Floats
 from polyopt.display.answers import show_solved
 from polyopt.display.matrices import solved_matrix
-from polyopt.display.notation import LATEX, TEXT, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.model.positions import Positions
 from polyopt.relaxation.layout import Block
 from polyopt.relaxation.symbolic import block_entry
@@ -65,7 +65,7 @@ class Moments(Mapping[Any, Any]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SolvedRelaxation:
+class SolvedRelaxation(Typeset):
     """What the semidefinite solver found. It describes the relaxation, not the problem.
 
     A moment is NaN where the relaxation does not hold it, or leaves it free to grow for nothing.
@@ -146,8 +146,5 @@ class SolvedRelaxation:
         """For each clique, the first-order moment matrix's largest eigenvalue over the next."""
         return self._outcome.second_moments.eigenvalue_ratios()
 
-    def __repr__(self) -> str:
-        return show_solved(self, TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(show_solved(self, LATEX))
+    def _shown(self, notation: Notation) -> str:
+        return show_solved(self, notation)

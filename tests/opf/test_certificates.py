@@ -103,3 +103,11 @@ def test_bad_input_exits_with_2(file: Path) -> None:
         outcome = run(*arguments)
         assert (outcome.exit_code, outcome.stdout) == (2, "")
         assert outcome.stderr.startswith("error: ")
+
+
+def test_a_claim_about_a_changed_network_says_so(tmp_path):
+    result = opf.solve(opf.load("wb5"), min_resistance=0.1)
+    assert str(result).startswith("wb5 (resistances raised): infeasible")
+    result.certificate.save(path := tmp_path / "proof.json")
+    printed = CliRunner().invoke(app, ["verify", "wb5", str(path)]).stdout
+    assert "proved that with its resistances raised, the network has no operating point" in printed

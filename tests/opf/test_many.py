@@ -299,3 +299,11 @@ def test_a_cluster_that_is_not_there(tmp_path, monkeypatch):
         assert_refused(batch(*arguments), f"no Dask scheduler answers at {address}")
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert_refused(batch(*arguments), "pip install")
+
+
+def test_a_batch_takes_a_methods_own_settings(tmp_path):
+    options = "--method", "penalty", "--penalty", 0.25, "--min-resistance", 0.05, "--no-polish"
+    batch("wb2", "--out", tmp_path, "--workers", 1, "--no-dispatchable-loads", *options)
+    result = json.loads((tmp_path / "wb2.json").read_text())
+    assert "The penalty was 0.25" in result["message"]
+    assert (result["min_resistance_pu"], result["price_source"]) == (0.05, None)

@@ -171,3 +171,49 @@ def test_constraints_stay_keys_after_substitution():
         result.multipliers[disc]
     copy, key = pickle.loads(pickle.dumps((result, limit)))
     assert copy.multipliers[key] == result.multipliers[limit]
+
+
+def test_a_printed_identity_has_the_digits_that_its_bound_needs():
+    certificate = po.Problem(minimize=(x - 100.04) ** 2 + 0.5).relax(1).solve().certificate
+    for printed in (certificate, po.sum_of_squares((x - 100) ** 2 + 1)):
+        left, right = map(sympy.sympify, " ".join(str(printed).splitlines()[1:]).split("~"))
+        assert abs((left - right).subs("x", 100)) < 5e-3
+
+
+def test_typed_data_keeps_its_digits():
+    assert (x >= 1.0000004).latex() == r"x \geq 1.0000004"
+    assert (x / 3.0).latex() == "0.333333 x"
+
+
+def test_a_parameter_is_never_taken_for_a_moment():
+    datum = sympy.Symbol("y_1", real=True)
+    relaxation = po.Problem(minimize=x, subject_to=[x <= datum]).relax(1)
+    assert relaxation.localizing_matrix(0)[0] == datum - relaxation.moment(x) != 0
+
+
+def test_indices_of_two_digits_are_set_apart_throughout():
+    relaxation = po.Problem(minimize=x**10 + y**10 + x * y).relax()
+    assert str(relaxation.moment(x * y + x**10)) == "y_1,1 + y_10,0"
+
+
+def test_open_moments_are_marked():
+    solved = po.Problem(minimize=(x - 1) ** 2).relax(2).solve().relaxation
+    assert "nan" not in (text := str(solved.moment_matrix(labelled=True)))
+    assert "leaves open" in text
+
+
+def test_the_source_of_a_labelled_matrix_is_whole():
+    matrix = PROBLEM.relax(5).moment_matrix(labelled=True)
+    assert r"\cdots" in typeset(matrix)
+    assert matrix.latex().count(r"\\") == 21
+
+
+def test_a_constraint_stays_as_written_through_transformations():
+    a = sympy.Symbol("a", real=True)
+    problem = po.Problem(subject_to=[abs(z) ** 2 <= a + x, z**2 == 2 + 1j * a])
+    assert problem.parameters == (a,)
+    assert list(map(str, problem.subs({a: 3}).to_real().constraints)) == [
+        "z_re**2 + z_im**2 <= x + 3",
+        "z_re**2 - z_im**2 == 2",
+        "2*z_re*z_im == 3",
+    ]

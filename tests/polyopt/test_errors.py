@@ -208,3 +208,32 @@ def test_a_solver_that_is_not_installed(mistake, monkeypatch):
     monkeypatch.setattr("picos.solvers.available_solvers", lambda: ["cvxopt"])
     with pytest.raises(ValueError, match=r"'mosek' is not installed; choose from .*picos:cvxopt"):
         mistake("picos:mosek")
+
+
+@pytest.mark.parametrize(
+    ("coefficient", "value", "cause"),
+    [
+        ("sqrt(a)", -1, "not real"),
+        ("b * sqrt(1 - a**2)", 2, "not real"),
+        ("1 / a", 0, "not finite"),
+    ],
+)
+def test_a_parameter_value_outside_a_coefficients_domain(coefficient, value, cause):
+    symbols = {name: sympy.Symbol(name, real=True) for name in "ab"}
+    problem = po.Problem(minimize=x, subject_to=[x >= sympy.sympify(coefficient, symbols)])
+    assert problem.subs({"a": 0.6}).constraints
+    with pytest.raises(ValueError, match=f"{cause} at a = {value}"):
+        problem.subs({"a": value})
+
+
+@pytest.mark.parametrize("solved", [False, True])
+def test_a_matrix_that_the_relaxation_does_not_have(solved):
+    relaxation = po.Problem(minimize=x, subject_to=[x**2 <= 1]).relax(2)
+    relaxation = relaxation.solve().relaxation if solved else relaxation
+    assert relaxation.moment_matrix(1).shape == (2, 2)
+    with pytest.raises(ValueError, match="order must be from 0"):
+        relaxation.moment_matrix(3)
+    with pytest.raises(ValueError, match="no clique 1"):
+        relaxation.moment_matrix(clique=1)
+    with pytest.raises(ValueError, match="no constraint 1"):
+        relaxation.localizing_matrix(1)

@@ -231,3 +231,33 @@ def test_matplotlib_is_needed_only_to_draw() -> None:
     )
     assert outcome.stdout == "imported\n"
     assert outcome.stderr.endswith("pictures need Matplotlib: pip install matplotlib\n")
+
+
+@pytest.mark.parametrize(
+    ("constraint", "ends"),
+    [
+        (x**2 <= 2, (-(2**0.5), 2**0.5)),
+        (po.psd([[1, x], [x, 2 - x]]), (-2, 1)),
+        (abs(x - 4j) <= 5, (-3, 3)),
+    ],
+)
+def test_a_graph_is_bold_from_end_to_end_of_the_feasible_set(ax, constraint, ends):
+    po.plot.feasible_set(po.Problem(minimize=x**3, subject_to=[constraint]), ax=ax)
+    (curve,) = (line for line in ax.lines if line.get_gid() == "curve")
+    across, up = curve.get_xydata()[~np.isnan(curve.get_ydata())].T
+    assert (across.min(), across.max()) == pytest.approx(ends)
+    assert up == pytest.approx(across**3)
+
+
+def test_a_graph_shows_the_roots_of_an_equation(ax):
+    problem = po.Problem(maximize=x, subject_to=[x**3 == 4 * x])
+    po.plot.feasible_set(problem, problem.solve(), ax=ax)
+    drawn = {line.get_gid(): list(line.get_xdata()) for line in ax.lines}
+    assert drawn["points"] == pytest.approx([-2, 0, 2])
+    assert drawn["optimizers"] == pytest.approx([2])
+
+
+def test_bounds_of_different_problems_are_not_joined(ax):
+    results = [po.Problem(minimize=(x - k) ** 2).solve() for k in (1, 2)]
+    with pytest.raises(ValueError, match="different problems"):
+        po.plot.bounds(results, ax=ax)

@@ -285,3 +285,11 @@ def test_no_exception_of_picos_reaches_the_user(fault, monkeypatch):
 def test_solving_prints_nothing(solver, capfd):
     KNOWN["disc"][0].solve(solver=solver, time_limit=600)
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_order_named_is_the_lowest_that_closed_the_gap():
+    convex = po.Problem(minimize=y, subject_to=[y >= x**2]).solve()
+    assert (convex.status, convex.order, convex.stopped) == ("optimal", 1, "finished")
+    saddle = po.Problem(minimize=x * y, subject_to=[x**2 + y**2 <= 2]).solve()
+    assert (saddle.order, saddle.exhaustive) == (1, True)
+    assert "order 2 that there is no other" in saddle.message

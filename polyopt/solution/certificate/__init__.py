@@ -15,8 +15,8 @@ from polyopt.algebra.constraint import Constraint
 from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.monomial import ONE
 from polyopt.algebra.polynomial import Polynomial, largest_coefficient
-from polyopt.display.identities import DIGITS, show_identity, show_outline
-from polyopt.display.notation import LATEX, TEXT, Notation, displayed
+from polyopt.display.identities import digits_for, show_identity, show_outline
+from polyopt.display.notation import Notation, Typeset
 from polyopt.exact import document
 from polyopt.exact.limits import CertificateError
 from polyopt.files import write_lines
@@ -41,7 +41,7 @@ _MOST_SHOWN_ROWS, _MOST_SHOWN_WEIGHTS = 100, 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Certificate:
+class Certificate(Typeset):
     """The identity f - bound = sum of sigma_i g_i + sum of Re(tau_j h_j) + residual.
 
     Each sigma is a sum of squares, so the right side is nonnegative wherever g_i >= 0 and h_j = 0.
@@ -133,7 +133,7 @@ class Certificate:
         left = self._outcome.working.source.objective - self._outcome.bound
         if digits is None:
             return left, 0.0
-        least = 0.1**digits * min(self._size, largest_coefficient(left))
+        least = 0.1**digits * min(self._size, largest_coefficient(left) if left.degree else 1.0)
         constant = Polynomial({ONE: left.terms.get(ONE, 0)})
         return left - constant + rounded(constant, digits, least), least
 
@@ -212,19 +212,17 @@ class Certificate:
             sides = ["f", notation.words("bound")][:: outcome.working.source.sign]
             outline = "-1" if outcome.bound == math.inf else " - ".join(sides)
             return show_outline(title, outline, sizes, notation)
-        left, least = self._left_side(DIGITS)
+        numbers = [abs(c) for c in outcome.working.source.objective.terms.values()]
+        if 1e-6 * self._size < abs(outcome.bound) < math.inf:
+            numbers.append(abs(outcome.bound))
+        digits = digits_for(numbers)
+        left, least = self._left_side(digits)
         summands = [term._significant(least) for term in self.terms()]
         rest = "residual" if self._identity.is_infeasible else ""  # only then can it be large
-        return show_identity(title, left, summands, notation, rest)
+        return show_identity(title, left, summands, notation, digits, rest)
 
     def __repr__(self) -> str:
         return f"<{self._claim()}>"
-
-    def __str__(self) -> str:
-        return self._shown(TEXT)
-
-    def _repr_latex_(self) -> str:
-        return displayed(self._shown(LATEX))
 
 
 def _covering(point: Mapping[Any, Any], name: str) -> Mapping[Any, Any]:

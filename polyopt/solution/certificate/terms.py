@@ -13,13 +13,13 @@ from polyopt.algebra.constraint import Constraint, Matrix
 from polyopt.algebra.polynomial import Polynomial, is_real_valued, largest_coefficient, total
 from polyopt.algebra.printing import counted
 from polyopt.display.identities import DIGITS, Summand, summand_lines
-from polyopt.display.notation import LATEX, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.exact.proof import Ball, Factor, Minor
 from polyopt.solution.certificate.identity import Gram, Identity, gather
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Term:
+class Term(Typeset):
     """One summand of a certificate, which is nonnegative at every feasible point.
 
     Attributes
@@ -114,11 +114,11 @@ class Term:
         factors = [*map(str, self.constraints), *["a ball"] * self._balls]
         return f"<{' times '.join([count, *factors])}>"
 
-    def _repr_latex_(self) -> str:
+    def _shown(self, notation: Notation) -> str:
         peak = max((largest_coefficient(p) for v in self._vectors for p in v), default=0.0)
         size = peak**2 if self._tau is None else largest_coefficient(self._tau)
-        lines = summand_lines(self._significant(0.1**DIGITS * size * self._weight_size), LATEX)
-        return displayed(LATEX.table("", [("", " + ".join(lines) or "0")]))
+        summand = self._significant(0.1**DIGITS * size * self._weight_size)
+        return notation.table("", [("", " + ".join(summand_lines(summand, notation)) or "0")])
 
     @property
     def _balls(self) -> int:

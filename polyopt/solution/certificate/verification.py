@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from polyopt.algebra.memory import collector_paused
 from polyopt.algebra.polynomial import letter_of
 from polyopt.algebra.printing import counted
-from polyopt.display.notation import LATEX, displayed
+from polyopt.display.notation import Notation, Typeset
 from polyopt.exact import document
 from polyopt.exact.checker import check
 from polyopt.exact.limits import MAX_BYTES, require
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verified:
+class Verified(Typeset):
     """What a certificate was found to prove.
 
     Attributes
@@ -82,8 +82,8 @@ class Verified:
     def __repr__(self) -> str:
         return f"<proved: {self._claim()}>"
 
-    def _repr_latex_(self) -> str:
-        return displayed(LATEX.table(f"Proved in exact arithmetic: {self._claim()}", []))
+    def _shown(self, notation: Notation) -> str:
+        return notation.table(f"Proved in exact arithmetic: {self._claim()}", [])
 
 
 def verify(path: str | os.PathLike[str], problem: Problem | None = None) -> Verified:
