@@ -1,5 +1,6 @@
-"""Every lesson of the course runs cleanly, and is stored with the outputs of one whole run."""
+"""Every lesson runs cleanly, answers too, and is stored with the outputs of one whole run."""
 
+import re
 from pathlib import Path
 
 # Matplotlib builds its font cache when first used, and may say so on stderr: not in a lesson.
@@ -16,6 +17,16 @@ SECONDS_FOR_A_CELL = 120
 
 def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()]
+
+
+def answers(notebook):
+    """The code in the answers to the exercises, as cells."""
+    return [
+        nbformat.v4.new_code_cell(code)
+        for cell in notebook.cells
+        if cell.cell_type == "markdown" and "<details>" in cell.source
+        for code in re.findall(r"```python\n(.*?)```", cell.source, re.DOTALL)
+    ]
 
 
 def complaints(notebook):
@@ -50,5 +61,8 @@ def test_notebook(path, tmp_path, monkeypatch):
 
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))  # no one's startup files
     monkeypatch.delenv("MPLBACKEND", raising=False)  # figures are drawn inline, as for a reader
+    exercises = answers(notebook)
+    assert exercises
+    notebook.cells += exercises
     execute(notebook, tmp_path)
     assert not complaints(notebook)

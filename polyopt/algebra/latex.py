@@ -66,17 +66,18 @@ def _word(text: str) -> str:
     return text if len(text) == 1 or re.fullmatch(r"[\d,]+", text) else words(text)
 
 
-def number(value: Coefficient, digits: int = DATA_DIGITS) -> str:
-    """A coefficient. One that is a sum comes in parentheses."""
+def number(value: Coefficient, digits: int = DATA_DIGITS, *, alone: bool = False) -> str:
+    """A coefficient. One that is a sum comes in parentheses, unless it stands `alone`."""
     if isinstance(value, Parametric):
-        return _parametric(value, digits)
+        return _parametric(value, digits, alone)
     if not value.imag:
         return _real(value.real, digits)
     size = _real(abs(value.imag), digits)
     imag = "i" if size == "1" else f"{size} i"
     if not value.real:
         return "-" * (value.imag < 0) + imag
-    return rf"\left({_real(value.real, digits)} {'-' if value.imag < 0 else '+'} {imag}\right)"
+    source = f"{_real(value.real, digits)} {'-' if value.imag < 0 else '+'} {imag}"
+    return source if alone else rf"\left({source}\right)"
 
 
 def _real(value: float | Fraction, digits: int) -> str:
@@ -91,7 +92,7 @@ def _real(value: float | Fraction, digits: int) -> str:
     return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
-def _parametric(value: Parametric, digits: int) -> str:
+def _parametric(value: Parametric, digits: int, alone: bool) -> str:
     import sympy
     from sympy.printing.latex import LatexPrinter
 
@@ -104,7 +105,7 @@ def _parametric(value: Parametric, digits: int) -> str:
         sum_.as_ordered_terms(), key=lambda term: term.has(sympy.I)
     )
     source: str = printer.doprint(expression)
-    if expression.is_Add:
+    if expression.is_Add and not alone:
         return rf"\left({source}\right)"
     return "-" + source[1:].lstrip() if source.startswith("-") else source
 

@@ -54,12 +54,16 @@ def monomial_latex(monomial: Monomial) -> str:
 def text(
     terms: Terms, most: int | None = SHOWN_TERMS, digits: int = 10, spell: Spelling = monomial_text
 ) -> str:
+    if len(terms) == 1 and isinstance(constant := terms.get(()), Parametric):
+        return str(constant.expression)
     return _join(terms, most, lambda c: _number_text(c, digits), spell, "*", "... ({})")
 
 
 def latex(
     terms: Terms, most: int | None = SHOWN_TERMS, digits: int = 6, spell: Spelling = monomial_latex
 ) -> str:
+    if terms.keys() == {()}:
+        return tex.number(terms[()], digits, alone=True)
     return _join(terms, most, lambda c: tex.number(c, digits), spell, " ", r"\dots \text{{ ({})}}")
 
 

@@ -92,8 +92,7 @@ class _Latex(Notation):
         return latex.name(text)
 
     def number(self, value: complex, digits: int = 6) -> str:
-        source = latex.number(_without_noise(value, digits), digits)
-        return source.removeprefix(r"\left(").removesuffix(r"\right)")
+        return latex.number(_without_noise(value, digits), digits, alone=True)
 
     def polynomial(
         self, polynomial: Polynomial, most: int = printing.SHOWN_TERMS, digits: int = 6

@@ -185,6 +185,15 @@ def test_typed_data_keeps_its_digits():
     assert (x / 3.0).latex() == "0.333333 x"
 
 
+def test_a_sum_of_parameters_has_parentheses_only_beside_something_else():
+    x = po.real_variables("x")
+    a, b = sympy.symbols("a b", real=True)
+    assert str(x <= a + b) == "x <= a + b"
+    assert (x <= a + b).latex() == r"x \leq a + b"
+    assert (x <= 2 * a + 2 * b).latex() == r"x \leq 2 \left(a + b\right)"
+    assert (x * (a + b)).latex() == r"\left(a + b\right) x"
+
+
 def test_a_parameter_is_never_taken_for_a_moment():
     datum = sympy.Symbol("y_1", real=True)
     relaxation = po.Problem(minimize=x, subject_to=[x <= datum]).relax(1)
