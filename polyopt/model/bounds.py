@@ -158,10 +158,14 @@ def _ellipsoid(polynomial: Polynomial, margin: float) -> dict[Letter, tuple[comp
             row = 0 if left is None else place[left.partner]
             form[row, 0 if right is None else place[right]] += coefficient / 2
     curvature = -form[1:, 1:]
-    eigenvalues = np.linalg.eigvalsh(curvature)
+    if (diagonal := curvature.diagonal().real).min() <= 0:
+        return {}
+    # With a unit diagonal, what counts as flat does not depend on the variables' units.
+    units = np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
+    eigenvalues = np.linalg.eigvalsh(curvature / units)
     if eigenvalues[0] <= 1e-9 * abs(eigenvalues[-1]):
         return {}
-    inverse = np.linalg.inv(curvature)
+    inverse = np.linalg.inv(curvature / units) / units
     center = inverse @ form[1:, 0]
     gain = (form[0, 1:] @ center).real
     peak = max(form[0, 0].real + gain, 0) + margin * (abs(form[0, 0]) + abs(gain))
