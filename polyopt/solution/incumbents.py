@@ -101,12 +101,18 @@ class Incumbents:
             # Prefer clean zeros. Where gradients vanish, Ipopt only creeps towards them.
             for noise in (1e-10, 0.0, 1e-3):
                 if checked := self._checked(np.where(abs(local.point) < noise, 0, local.point)):
-                    multipliers = self._unjoined(local.multipliers) if local.converged else None
-                    return self._keep(
-                        replace(checked, converged=local.converged, multipliers=multipliers)
-                    )
+                    if not local.converged:
+                        return self._keep(self._unless_spoiled(checked, start))
+                    multipliers = self._unjoined(local.multipliers)
+                    return self._keep(replace(checked, converged=True, multipliers=multipliers))
         checked = self._checked(start)
         return self._keep(checked) if checked else None
+
+    def _unless_spoiled(self, reached: Incumbent, start: Complexes) -> Incumbent:
+        """A local solve that fails can end far above a start that was feasible."""
+        before = self._checked(start)
+        margin = 1e-6 * self.checker.objective_size(start)
+        return before if before and before.value < reached.value - margin else reached
 
     def add_images(self, most_value: float, conjugates_too: bool) -> None:
         """Add what the problem's symmetries make of the best points, while there is room."""

@@ -37,6 +37,10 @@ _IPOPT = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-10,
     "acceptable_iter": 5,
+    # The tests above are relative to the multipliers, which grow without bound where the set has
+    # no interior. Without these two, Ipopt would then stop with its barrier still in place.
+    "compl_inf_tol": 1e-7,
+    "acceptable_compl_inf_tol": 1e-7,
     "max_iter": 300,
     "bound_relax_factor": 0.0,
     "diverging_iterates_tol": 1e9,

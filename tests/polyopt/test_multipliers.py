@@ -34,3 +34,14 @@ def test_multipliers_belong_to_the_first_point_whichever_image_it_is(seed):
     assert len(result.points) == 3
     assert result.multipliers[tie] == approx(3 * turn * result.points[0][w] ** 2, abs=1e-5)
     assert result.multipliers[disc] == approx(3, abs=1e-5)
+
+
+def test_polish_on_a_set_with_no_interior_does_not_spoil_a_minimizer():
+    # The halves' multipliers grow without bound, which must not excuse leaving the barrier on t.
+    x, t = po.real_variables("x", 4), po.real_variables("t")
+    constraints = [x @ x <= 0.4, 3 * (x @ x) >= 1.2, t >= 0]
+    for slope in np.random.default_rng(0).normal(size=(100, 4)):
+        least = -(0.4**0.5) * slope / np.linalg.norm(slope)
+        problem = po.Problem(minimize=slope @ x + t, subject_to=constraints)
+        result = problem.polish({**dict(zip(x, least, strict=True)), t: 0}, scale=False)
+        assert result.value == approx(slope @ least, abs=1e-8)
