@@ -174,6 +174,7 @@ def test_ctrl_c_while_a_point_is_checked_keeps_the_round():
     result = problem.solve_adaptive(groups, accept=interrupt)
     assert (result.status, len(result.history)) == ("bound_only", 1)
     assert result.bound == result.history[0].bound < best
+    assert "interrupted" in result.message
     assert result.stopped == "interrupted"
 
 
@@ -192,6 +193,7 @@ def test_ctrl_c_in_a_later_solve_keeps_the_earlier_bound(caplog, monkeypatch):
     result = problem.solve_adaptive(groups, solver="native")
     assert [each.status for each in result.history] == ["solved", "stalled"]
     assert (result.status, result.bound) == ("feasible", result.history[0].bound)
+    assert "interrupted" in result.message
     assert result.stopped == "interrupted"
 
 

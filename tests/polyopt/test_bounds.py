@@ -15,6 +15,12 @@ def coordinates(request):
     return u * unit - origin, v * Fraction(1, unit) + origin
 
 
+def test_a_tilted_ellipse_bounds_its_variables():
+    x, y = po.real_variables("x y")
+    result = po.Problem(minimize=x, subject_to=[x**2 + x * y + y**2 <= 1]).solve()
+    assert (result.value, result.safe) == (approx(-2 / 3**0.5), True)
+
+
 def test_a_tilted_ellipse(coordinates):
     x, y = coordinates
     result = po.Problem(maximize=x**4, subject_to=[x**2 + x * y + y**2 <= 1]).solve(max_order=3)
