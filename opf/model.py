@@ -157,10 +157,8 @@ class Model:
         """
         polynomial = po.Problem(minimize=objective).objective
         priced = _names(term.polynomial for each in self.supplies.values() for term in each.terms)
-        epigraphs, coefficients = (
-            priced - _names(self.generation.values()),
-            polynomial.coefficients(),
-        )
+        epigraphs = priced - _names(self.generation.values())
+        coefficients = polynomial.coefficients()
         for x in polynomial.variables:
             if x.name in epigraphs and not x.is_lifted and complex(coefficients[x.name,]).real < 0:
                 raise ValueError(

@@ -70,9 +70,8 @@ def _multipliers(model: Model, result: po.Result) -> dict[po.Constraint, complex
             factors: list[complex] = [1]
             if model.hierarchy == "real" and len(constraint.parts) == 1:
                 (g,) = constraint.parts
-                factors = [w for w, part in ((1, g.real), (-1j, g.imag)) if not part.equals(0)] or [
-                    1
-                ]
+                halves = (1, g.real), (-1j, g.imag)
+                factors = [w for w, half in halves if not half.equals(0)] or [1]
             value = sum(factor * next(found) for factor in factors)
             multipliers[constraint] = multipliers.get(constraint, 0) + value
     return multipliers

@@ -24,10 +24,8 @@ class Settings:
     def check(self, method: str) -> None:
         """Refuse a setting that is out of range, or that the method would ignore."""
         for setting in fields(self):
-            value, name = (
-                getattr(self, setting.name),
-                setting.name.removesuffix("_mva").replace("_", " "),
-            )
+            value = getattr(self, setting.name)
+            name = setting.name.removesuffix("_mva").replace("_", " ")
             if value is None or value is False:
                 continue
             if method not in (methods := setting.metadata["methods"]):

@@ -6,9 +6,12 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, TypeVar
 
 import polyopt as po
+from opf.result import OpfResult
+
+_Solved = TypeVar("_Solved", po.Result, OpfResult)
 
 # Text stands for what is no number: "unbounded", "none", a list of cliques.
 Value = float | str
@@ -171,13 +174,12 @@ def yes_or_no(condition: object) -> str:
     return "yes" if condition else "no"
 
 
-def check_finished(stopped: str) -> None:
+def finished(result: _Solved) -> _Solved:
     """A solve that meets its time limit returns its best so far, which is not its answer."""
-    if stopped == "time_limit":
+    if result.stopped == "time_limit":
         raise OutOfTimeError
+    return result
 
 
 def solved(relaxation: po.Relaxation, limit: float, **options: Any) -> po.Result:
-    result = relaxation.solve(time_limit=limit, **options)
-    check_finished(result.stopped)
-    return result
+    return finished(relaxation.solve(time_limit=limit, **options))

@@ -19,7 +19,7 @@ from opf.methods import solve
 from opf.model import Model
 from opf.network import Network, PolynomialCost
 from opf.result import OpfResult
-from opf.thesis.figures import Job, Values, check_finished, yes_or_no
+from opf.thesis.figures import Job, Values, finished, yes_or_no
 
 # MATPOWER negated the phase shifts of these in 2018, two years after the thesis.
 _NEGATED = {"PL-2383wp", "PL-2736sp", "PL-2737sop", "PL-2746wop", "PL-2746wp"}
@@ -93,7 +93,9 @@ def eigenvalues(case: str, *, real_part: bool = False) -> Job:
         priced = sparse.diags_array(price) @ grid.admittance
         cost = (priced + priced.conj().T) / 2
         reactive = ((grid.admittance.conj().T - grid.admittance) / 2j).tocsc()
-        reactive, start = reactive.real if real_part else reactive, np.ones(len(price))
+        if real_part:
+            reactive = reactive.real
+        start = np.ones(len(price))
         return {
             "cost": eigsh(cost, 1, which="SA", v0=start)[0][0],
             # Its least eigenvalues crowd around zero, where only shift-and-invert parts them.
@@ -108,18 +110,14 @@ _RAISING: dict[str, Any] = {"buses_per_round": 2, "covering_cliques": True, "mis
 
 
 def _solve(case: str, threshold: float | None, method: str, **options: Any) -> OpfResult:
-    result = solve(network(case), method, merge_below=threshold, **options)
-    check_finished(result.stopped)
-    return result
+    return finished(solve(network(case), method, merge_below=threshold, **options))
 
 
 def cone(case: str, kind: str, threshold: float) -> Job:
     def compute(limit: float) -> Values:
         merged = merge_buses(network(case), threshold).merged
         model = formulate(merged) if kind == "complex" else _with_real_reference(merged)
-        result = solve(model, "socp", polish=False, time_limit=limit)
-        check_finished(result.stopped)
-        return {"bound": result.bound}
+        return {"bound": finished(solve(model, "socp", polish=False, time_limit=limit)).bound}
 
     return _job(case, f"{kind} cone", threshold, compute, 3 if kind == "complex" else 12)
 
@@ -168,17 +166,19 @@ def penalty(case: str, price: float) -> Job:
     return _job(case, f"Algorithm 2, penalty of {price:g}", 1e-3, compute, 60)
 
 
-def from_file(case: str, price: float | None) -> Job:
-    """With a penalty at this `price`, or else by the default method."""
-
+def file_optimum(file: str) -> Job:
     def compute(limit: float) -> Values:
-        if price is not None:
-            return _heuristic(case, None, "penalty", limit, penalty=price, **_RAISING)
-        return {
-            "closed": yes_or_no(_solve(case, None, "auto", time_limit=limit).status == "optimal")
-        }
+        result = _solve(file, None, "auto", time_limit=limit)
+        return {"closed": yes_or_no(result.status == "optimal")}
 
-    return Job(f"{case}, penalty of {price or 0:g}", compute, 1, needs_file=case)
+    return Job(f"{file}, penalty of 0", compute, 1, needs_file=file)
+
+
+def file_penalty(file: str, price: float) -> Job:
+    def compute(limit: float) -> Values:
+        return _heuristic(file, None, "penalty", limit, penalty=price, **_RAISING)
+
+    return Job(f"{file}, penalty of {price:g}", compute, 1, needs_file=file)
 
 
 def laplacian(case: str, objective: str, threshold: float | None, delta: float = 0.005) -> Job:

@@ -197,16 +197,12 @@ def _hierarchy(text: str, kind: str) -> Iterator[Figure]:
 def _penalty() -> Iterator[Figure]:
     for case, price, rounds, gap, mismatch in _rows(_PENALTY):
         job = grids.penalty(case, float(price))
-        near = _near(gap)
-        yield Figure(
-            f"{case} at {price} $/MVAr, gap, %", gap, job, "gap", [near, PENALIZED_OPTIMUM]
-        )
+        causes = [_near(gap), PENALIZED_OPTIMUM]
+        yield Figure(f"{case} at {price} $/MVAr, gap, %", gap, job, "gap", causes)
         yield Figure(f"{case}, rounds", rounds, job, "rounds", [OTHER_ROUNDS])
         yield Figure(f"{case}, mismatch, MVA", mismatch, job, "mismatch", [UNDER_TOLERANCE])
-    unpenalized, penalized = (
-        grids.from_file("case39mod1.m", None),
-        grids.from_file("case39mod3.m", 0.1),
-    )
+    unpenalized = grids.file_optimum("case39mod1.m")
+    penalized = grids.file_penalty("case39mod3.m", 0.1)
     yield Figure("case39mod1 with no penalty, globally optimal", "yes", unpenalized, "closed")
     yield Figure("case39mod3 at 0.10 $/MVAr, gap, %", "0.28", penalized, "gap", [_near("0.28")])
 

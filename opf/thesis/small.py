@@ -18,7 +18,7 @@ from opf.thesis.figures import (
     Table,
     Values,
     Verdict,
-    check_finished,
+    finished,
     solved,
     yes_or_no,
 )
@@ -101,8 +101,7 @@ def _real_order(problem: po.Problem, order: int, limit: float) -> po.Result:
 def _row(name: str, limit: str) -> Job:
     def compute(seconds: float) -> Values:
         network = varied(name, float(limit))
-        shor = solve(network, "shor", polish=False, time_limit=seconds)
-        check_finished(shor.stopped)
+        shor = finished(solve(network, "shor", polish=False, time_limit=seconds))
         values: Values = {"rank": shor.bound, "order": "over 3"}
         problem, bounds = _real_form(network), {}
         # The thesis states LMBM3's quadratic costs as a quartic, which has no first order.
@@ -129,8 +128,8 @@ def _sweep(name: str, unit: str) -> Iterator[Figure]:
 
 def _wb2_in_the_text(limit: float) -> Values:
     network = varied("wb2", 1.022)
-    more = solve(network.with_bus(2, pd=network.buses[1].pd + 1), gap=1e-6, time_limit=limit)
-    check_finished(more.stopped)
+    loaded = network.with_bus(2, pd=network.buses[1].pd + 1)
+    more = finished(solve(loaded, gap=1e-6, time_limit=limit))
     values: Values = {
         f"order {d}": _real_order(_real_form(network), d, limit).bound for d in (1, 2, 3)
     }
@@ -139,8 +138,7 @@ def _wb2_in_the_text(limit: float) -> Values:
 
 
 def _below_the_table(limit: float) -> Values:
-    result = solve(varied("lmbm3", 28.3), time_limit=limit)
-    check_finished(result.stopped)
+    result = finished(solve(varied("lmbm3", 28.3), time_limit=limit))
     return {"optimum": "none" if result.status == "infeasible" else str(result.status)}
 
 
@@ -163,9 +161,9 @@ def _same_order(name: str, limit: float) -> Figure:
 
 def _plan(limit: float) -> Values:
     values: Values = {}
+    network = varied("lmbm3", 50)
     for name, plan in (("cost", None), ("plan", [170, 150])):
-        result = solve(varied("lmbm3", 50), "moment", hierarchy="real", plan=plan, time_limit=limit)
-        check_finished(result.stopped)
+        result = finished(solve(network, "moment", hierarchy="real", plan=plan, time_limit=limit))
         if result.status == "optimal" and result.point:
             values |= {f"{name} {k + 1}": result.point.generation[k].real for k in (0, 1)}
     return values

@@ -95,16 +95,17 @@ class Parametric:
 
         value = self.expression.xreplace(values)
         mirrored = to_sympy_number(self.conjugate()).xreplace(values)
-        given = ", ".join(f"{key} = {values[key]}" for key in values if key != values[key])
         if value.has(sympy.zoo, sympy.nan):
-            raise ValueError(f"the coefficient {self.expression} is not finite at {given}")
+            raise self._refusal("is not finite", values)
         number, expected = from_sympy_number(value), from_sympy_number(mirrored)
         error = to_sympy_number(number.conjugate() + -expected)
         if error.evalf(chop=1e-9 * max(magnitude(number), 1)) != 0:
-            raise ValueError(
-                f"the coefficient {self.expression} has a root that is not real at {given}"
-            )
+            raise self._refusal("has a root that is not real", values)
         return number
+
+    def _refusal(self, fault: str, values: Mapping[Any, Any]) -> ValueError:
+        given = ", ".join(f"{key} = {value}" for key, value in values.items() if key != value)
+        return ValueError(f"the coefficient {self.expression} {fault} at {given}")
 
     def __complex__(self) -> complex:
         names = ", ".join(sorted(symbol.name for symbol in self.expression.free_symbols))
